@@ -1,0 +1,1 @@
+"""The supervisory level: BREAK, addresses, polls and blocks, in both roles."""

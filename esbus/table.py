@@ -1,0 +1,127 @@
+"""What a dialect's table is made of, and the messages that it describes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from enum import Enum
+from functools import cached_property
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+if TYPE_CHECKING:
+    from esbus.kinds import Kind
+
+BEGIN = 0x01
+END = 0x02
+FIRST_MACHINE_KEYWORD = 0x20
+
+
+class MotionClass(Enum):
+    """Keywords of one class are mutually exclusive."""
+
+    TMC = "tape motion command"
+    TMS = "tape motion state"
+    TMP = "tape motion process"
+
+
+def slug(name: str) -> str:
+    """The spelling of a name in JSON, and the form in which names are compared."""
+    return re.sub(r"[^a-z0-9]+", "_", name.lower()).strip("_")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Entry:
+    """A row of a table. A code in an extension set includes its prefix: UPDATE is 0x3F07."""
+
+    code: int
+    name: str
+    mnemonic: str
+    _: KW_ONLY
+    aliases: tuple[str, ...] = ()
+
+    @cached_property
+    def wire(self) -> bytes:
+        return self.code.to_bytes(max(1, (self.code.bit_length() + 7) // 8))
+
+    @cached_property
+    def slug(self) -> str:
+        return slug(self.name)
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Keyword(Entry):
+    """Calling a keyword makes a message: `SHUTTLE(speed=2.0)`."""
+
+    params: Mapping[str, Kind] = field(default_factory=dict)
+    motion: MotionClass | None = None
+    response: bool = False
+
+    def __call__(self, **args: Any) -> Message:
+        if args.keys() != self.params.keys():
+            raise TypeError(f"{self.name} takes {list(self.params)}, not {list(args)}")
+        return Message(self, args)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Field(Entry):
+    """An information field. Calling it makes an item: `SYNC_POINT(label)`."""
+
+    value: Kind
+    default: Any = None
+    presettable: bool = False
+
+    def __call__(self, value: Any) -> Item:
+        return Item(self, value)
+
+
+@dataclass(frozen=True, slots=True)
+class Message:
+    keyword: Keyword
+    args: Mapping[str, Any]
+    received: bytes = field(default=b"", compare=False, repr=False)
+
+    def __getitem__(self, param: str) -> Any:
+        return self.args[param]
+
+
+@dataclass(frozen=True, slots=True)
+class Item:
+    """An information field with its contents."""
+
+    field: Field
+    value: Any
+
+
+EntryT = TypeVar("EntryT", bound=Entry)
+
+
+class Index(Generic[EntryT]):
+    """The keywords, or the fields, of a dialect by code and by name."""
+
+    def __init__(self, noun: str, entries: Iterable[EntryT]) -> None:
+        self.noun = noun
+        self.by_code = {entry.code: entry for entry in sorted(entries, key=lambda e: e.wire)}
+        self.by_name = {slug(entry.mnemonic): entry for entry in self} | {
+            slug(name): entry for entry in self for name in (entry.name, *entry.aliases)
+        }
+        # Every dialect has the common EXTENSION, even where nothing stands behind it.
+        self.extensions = {0x3F} | {code >> 8 for code in self.by_code if code > 0xFF}
+
+    def __iter__(self) -> Iterator[EntryT]:
+        return iter(self.by_code.values())
+
+
+class Dialect:
+    """Everything that one type of virtual machine may be sent or may say."""
+
+    def __init__(self, name: str, machine_type: int, *tables: ModuleType) -> None:
+        self.name = name
+        self.machine_type = machine_type
+        rows = [row for table in tables for row in vars(table).values()]
+        self.keywords = Index("keyword", (row for row in rows if isinstance(row, Keyword)))
+        self.fields = Index("information field", (row for row in rows if isinstance(row, Field)))
