@@ -1,0 +1,1 @@
+"""The C timeline engine (`timeline.h`) and its binding (`engine`)."""
