@@ -1,0 +1,1 @@
+"""AV/C commands and responses, as a controller sends and reads them."""

@@ -1,0 +1,208 @@
+"""The bus interface that the Linux back end and the simulator both implement."""
+
+from __future__ import annotations
+
+import asyncio
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+
+from firewire.clock import SECOND, Clock
+from firewire.rom import ConfigRom
+from firewire.signals import Signal
+
+FCP_COMMAND = 0xFFFF_F000_0B00
+FCP_RESPONSE = 0xFFFF_F000_0D00
+FCP_SIZE = 0x200
+
+TRANSACTION_TIMEOUT = 3 * SECOND  # Linux gives up on a split transaction after 2 s
+
+
+class Tcode(IntEnum):
+    WRITE_QUADLET = 0x0
+    WRITE_BLOCK = 0x1
+    READ_QUADLET = 0x4
+    READ_BLOCK = 0x5
+    COMPARE_SWAP = 0x12  # Linux folds a lock's extended code into the transaction code
+
+
+class Rcode(IntEnum):
+    """Those from 0x10 on are Linux's own."""
+
+    COMPLETE = 0x0
+    CONFLICT_ERROR = 0x4
+    DATA_ERROR = 0x5
+    TYPE_ERROR = 0x6
+    ADDRESS_ERROR = 0x7
+    SEND_ERROR = 0x10
+    CANCELLED = 0x11
+    BUSY = 0x12
+    STALE_GENERATION = 0x13
+    NO_ACK = 0x14
+
+    @classmethod
+    def _missing_(cls, value: object) -> Rcode:
+        return cls.SEND_ERROR
+
+
+class BusError(Exception):
+    def __init__(self, rcode: Rcode) -> None:
+        super().__init__(f"the transaction failed: {rcode.name.lower().replace('_', ' ')}")
+        self.rcode = rcode
+
+
+Call = tuple[int, int, int, int]
+"""A system call: descriptor, ioctl request or 0 for write, address, length."""
+
+Completion = Callable[[Rcode, bytes], None]
+
+
+@dataclass(frozen=True, slots=True)
+class Transaction:
+    """A request made ready as one system call, which any thread may make, once.
+
+    Whoever makes it first makes the `refresh` call, if there is one, and then copies the 32-bit
+    bus generation between the two addresses in `generation`.
+    """
+
+    closure: int
+    call: Call
+    refresh: Call | None
+    generation: tuple[int, int]
+    memory: object
+
+
+class Node(ABC):
+    """A device on the bus. It stays the same object across bus resets."""
+
+    def __init__(self, rom: ConfigRom, clock: Clock) -> None:
+        self.rom = rom
+        self.clock = clock
+        self.present = True
+        self.fcp_response: Signal[bytes] = Signal()
+        self.reset: Signal[[]] = Signal()
+        self.gone: Signal[[]] = Signal()
+        """Listeners must cancel what they have armed: the descriptor is closed after this."""
+        self._closures = itertools.count(1)
+        self._pending: dict[int, Completion] = {}
+
+    @property
+    @abstractmethod
+    def generation(self) -> int: ...
+
+    @abstractmethod
+    def listen_for_fcp(self) -> None:
+        """From now on, emit `fcp_response` for what this node writes to our FCP register."""
+
+    @abstractmethod
+    def _prepare(
+        self, tcode: Tcode, offset: int, data: bytes, closure: int, survive_reset: bool
+    ) -> Transaction: ...
+
+    @abstractmethod
+    def _perform(self, transaction: Transaction) -> None: ...
+
+    @abstractmethod
+    def _release(self) -> None: ...
+
+    def prepare_write(
+        self, offset: int, data: bytes, done: Completion, *, survive_reset: bool = False
+    ) -> Transaction:
+        """With `survive_reset`, it is good even after a reset that the event loop has not seen."""
+        tcode = Tcode.WRITE_QUADLET if len(data) == 4 else Tcode.WRITE_BLOCK
+        return self.prepare(tcode, offset, data, done, survive_reset=survive_reset)
+
+    def prepare(
+        self,
+        tcode: Tcode,
+        offset: int,
+        data: bytes,
+        done: Completion,
+        *,
+        survive_reset: bool = False,
+    ) -> Transaction:
+        """For a read, only the length of `data` counts."""
+        closure = next(self._closures)
+        self._pending[closure] = done
+        return self._prepare(tcode, offset, data, closure, survive_reset)
+
+    def submit(self, transaction: Transaction) -> None:
+        """The outcome always comes through the completion, and never before this returns."""
+        try:
+            if self.present:
+                self._perform(transaction)
+                return
+        except OSError:
+            pass
+        loop = asyncio.get_running_loop()
+        loop.call_soon(self._complete, transaction.closure, Rcode.SEND_ERROR, b"")
+
+    def forget(self, transaction: Transaction) -> None:
+        self._pending.pop(transaction.closure, None)
+
+    async def read(self, offset: int, length: int = 4) -> bytes:
+        tcode = Tcode.READ_QUADLET if length == 4 else Tcode.READ_BLOCK
+        return await self._transact(lambda done: self.prepare(tcode, offset, bytes(length), done))
+
+    async def write(self, offset: int, data: bytes) -> None:
+        await self._transact(lambda done: self.prepare_write(offset, data, done))
+
+    async def compare_swap(self, offset: int, expected: bytes, new: bytes) -> bytes:
+        """Returns the old value; the swap happened if that is `expected`."""
+        return await self._transact(
+            lambda done: self.prepare(Tcode.COMPARE_SWAP, offset, expected + new, done)
+        )
+
+    def close(self) -> None:
+        if self.present:
+            self.present = False
+            self.gone.emit()
+            for closure in list(self._pending):
+                self._complete(closure, Rcode.CANCELLED, b"")
+            self._release()
+
+    def _complete(self, closure: int, rcode: Rcode, data: bytes) -> None:
+        if done := self._pending.pop(closure, None):
+            done(rcode, data)
+
+    async def _transact(self, prepare: Callable[[Completion], Transaction]) -> bytes:
+        outcomes: asyncio.Queue[tuple[Rcode, bytes]] = asyncio.Queue(1)
+        transaction = prepare(lambda rcode, data: outcomes.put_nowait((rcode, data)))
+        self.submit(transaction)
+        try:
+            async with self.clock.timeout(TRANSACTION_TIMEOUT):
+                rcode, data = await outcomes.get()
+        except TimeoutError:
+            raise BusError(Rcode.CANCELLED) from None
+        finally:
+            self.forget(transaction)
+        if rcode is not Rcode.COMPLETE:
+            raise BusError(rcode)
+        return data
+
+
+class Bus(ABC):
+    """The devices that can be reached, by GUID."""
+
+    def __init__(self, clock: Clock) -> None:
+        self.clock = clock
+        self.nodes: dict[int, Node] = {}
+        self.arrived: Signal[Node] = Signal()
+
+    @abstractmethod
+    def absence_hint(self) -> str:
+        """The likely reason why a device is missing, and the remedy."""
+
+    def close(self) -> None:
+        for node in list(self.nodes.values()):
+            node.close()
+
+    def _add(self, node: Node) -> None:
+        guid = node.rom.guid
+        if guid in self.nodes:  # it came back before its old self was seen to go
+            self.nodes[guid].close()
+        self.nodes[guid] = node
+        node.gone.connect(lambda: self.nodes.pop(guid))
+        self.arrived.emit(node)

@@ -1,0 +1,61 @@
+"""The injected clock. Times are integer nanoseconds."""
+
+import asyncio
+import time
+from collections.abc import Callable
+
+MS = 1_000_000
+SECOND = 1_000 * MS
+DAY = 86_400 * SECOND
+
+
+class Clock:
+    """CLOCK_MONOTONIC, which asyncio and the timeline engine use too."""
+
+    simulated = False
+
+    def now(self) -> int:
+        return time.monotonic_ns()
+
+    def time_of_day(self) -> int:
+        """Since local midnight, by the wall clock."""
+        wall = time.time_ns()
+        return (wall + time.localtime(wall // SECOND).tm_gmtoff * SECOND) % DAY
+
+    def call_at(self, when: int, callback: Callable[[], object]) -> asyncio.TimerHandle:
+        return asyncio.get_running_loop().call_at(when / SECOND, callback)
+
+    def call_later(self, delay: int, callback: Callable[[], object]) -> asyncio.TimerHandle:
+        return self.call_at(self.now() + delay, callback)
+
+    async def sleep(self, duration: int) -> None:
+        await asyncio.sleep(duration / SECOND)
+
+    def timeout(self, duration: int) -> asyncio.Timeout:
+        return asyncio.timeout(duration / SECOND)
+
+
+class Alarm:
+    """One timer that can be set again and again."""
+
+    def __init__(self, clock: Clock, callback: Callable[[], object]) -> None:
+        self._clock = clock
+        self._callback = callback
+        self._timer: asyncio.TimerHandle | None = None
+
+    @property
+    def is_set(self) -> bool:
+        return self._timer is not None
+
+    def set(self, when: int) -> None:
+        self.clear()
+        self._timer = self._clock.call_at(when, self._ring)
+
+    def clear(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+            self._timer = None
+
+    def _ring(self) -> None:
+        self._timer = None
+        self._callback()

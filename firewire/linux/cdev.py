@@ -1,0 +1,87 @@
+"""The structures and ioctls of linux/firewire-cdev.h, at ABI 4 (Linux 2.6.36).
+
+Request numbers come from the structures' sizes, which differ between 32- and 64-bit machines.
+"""
+
+import struct
+from ctypes import Structure, sizeof
+from ctypes import c_uint32 as u32
+from ctypes import c_uint64 as u64
+
+ABI = 4
+
+EVENT_BUS_RESET = 0x00
+EVENT_RESPONSE = 0x01
+EVENT_REQUEST2 = 0x06
+
+EVENT = struct.Struct("=QI")
+"""closure, type"""
+RESPONSE_EVENT = struct.Struct("=12xII")
+"""rcode, length. The data follow at once, inside the C structure's padding."""
+REQUEST2_EVENT = struct.Struct("=12xIQI4xIIII")
+"""tcode, offset, source, card, generation, handle, length; then the data"""
+
+
+class BusReset(Structure):
+    _fields_ = (
+        ("closure", u64),
+        ("type", u32),
+        ("node_id", u32),
+        ("local_node_id", u32),
+        ("bm_node_id", u32),
+        ("irm_node_id", u32),
+        ("root_node_id", u32),
+        ("generation", u32),
+    )
+
+
+class GetInfo(Structure):
+    """Use one only once: the kernel writes its own ABI into `version`."""
+
+    _fields_ = (
+        ("version", u32),
+        ("rom_length", u32),
+        ("rom", u64),
+        ("bus_reset", u64),
+        ("bus_reset_closure", u64),
+        ("card", u32),
+    )
+
+
+class SendRequest(Structure):
+    _fields_ = (
+        ("tcode", u32),
+        ("length", u32),
+        ("offset", u64),
+        ("closure", u64),
+        ("data", u64),
+        ("generation", u32),
+    )
+
+
+class Allocate(Structure):
+    _fields_ = (
+        ("offset", u64),
+        ("closure", u64),
+        ("length", u32),
+        ("handle", u32),
+        ("region_end", u64),
+    )
+
+
+class SendResponse(Structure):
+    _fields_ = (("rcode", u32), ("length", u32), ("data", u64), ("handle", u32))
+
+
+_WRITE, _READ = 1, 2  # as on x86, Arm and RISC-V
+
+
+def request_number(number: int, argument: type[Structure], *, returns: bool = False) -> int:
+    direction = _WRITE | _READ * returns
+    return direction << 30 | sizeof(argument) << 16 | ord("#") << 8 | number
+
+
+GET_INFO = request_number(0x00, GetInfo, returns=True)
+SEND_REQUEST = request_number(0x01, SendRequest)
+ALLOCATE = request_number(0x02, Allocate, returns=True)
+SEND_RESPONSE = request_number(0x04, SendResponse)

@@ -1,0 +1,109 @@
+"""One /dev/fw* file."""
+
+import asyncio
+import contextlib
+import ctypes
+import fcntl
+import os
+from ctypes import addressof
+
+from firewire.bus import FCP_RESPONSE, FCP_SIZE, Node, Rcode, Tcode, Transaction
+from firewire.clock import Clock
+from firewire.linux import cdev
+from firewire.rom import MAX_ROM_BYTES, parse_rom
+
+_LARGEST_EVENT = 4096 + 64  # an S800 payload and its header; the kernel discards what does not fit
+
+
+class LinuxNode(Node):
+    def __init__(self, path: str, clock: Clock) -> None:
+        self._fd = os.open(path, os.O_RDWR | os.O_CLOEXEC | os.O_NONBLOCK)
+        self._topology = cdev.BusReset()
+        self._listening = False
+        try:
+            image = ctypes.create_string_buffer(MAX_ROM_BYTES)
+            info = self._info_request()
+            info.rom, info.rom_length = addressof(image), len(image)
+            fcntl.ioctl(self._fd, cdev.GET_INFO, info)
+            super().__init__(parse_rom(image.raw[: info.rom_length], "="), clock)
+        except BaseException:
+            os.close(self._fd)
+            raise
+        self._card = info.card
+        asyncio.get_running_loop().add_reader(self._fd, self._read_event)
+
+    @property
+    def generation(self) -> int:
+        return int(self._topology.generation)
+
+    @property
+    def is_local(self) -> bool:
+        """Whether this is the computer's own FireWire card."""
+        return bool(self._topology.node_id == self._topology.local_node_id)
+
+    def listen_for_fcp(self) -> None:
+        if not self._listening:
+            region = cdev.Allocate(FCP_RESPONSE, 0, FCP_SIZE, 0, FCP_RESPONSE + FCP_SIZE)
+            fcntl.ioctl(self._fd, cdev.ALLOCATE, region)
+            self._listening = True
+
+    def _info_request(self) -> cdev.GetInfo:
+        return cdev.GetInfo(version=cdev.ABI, bus_reset=addressof(self._topology))
+
+    def _prepare(
+        self, tcode: Tcode, offset: int, data: bytes, closure: int, survive_reset: bool
+    ) -> Transaction:
+        payload = ctypes.create_string_buffer(data, len(data))
+        request = cdev.SendRequest(tcode, len(data), offset, closure, addressof(payload))
+        info = self._info_request() if survive_reset else None
+        return Transaction(
+            closure,
+            call=(self._fd, cdev.SEND_REQUEST, addressof(request), 0),
+            refresh=(self._fd, cdev.GET_INFO, addressof(info), 0) if info else None,
+            generation=(
+                addressof(self._topology) + cdev.BusReset.generation.offset,
+                addressof(request) + cdev.SendRequest.generation.offset,
+            ),
+            memory=(request, payload, info, self._topology),
+        )
+
+    def _perform(self, transaction: Transaction) -> None:
+        request = cdev.SendRequest.from_address(transaction.call[2])
+        request.generation = self._topology.generation
+        fcntl.ioctl(self._fd, cdev.SEND_REQUEST, request)
+
+    def _release(self) -> None:
+        asyncio.get_running_loop().remove_reader(self._fd)
+        os.close(self._fd)
+
+    def _read_event(self) -> None:
+        # One read for each readiness: the driver ignores O_NONBLOCK.
+        try:
+            event = os.read(self._fd, _LARGEST_EVENT)
+        except BlockingIOError:
+            return
+        except OSError:
+            event = b""
+        if len(event) < cdev.EVENT.size:
+            self.close()
+            return
+        closure, kind = cdev.EVENT.unpack_from(event)
+        if kind == cdev.EVENT_RESPONSE:
+            rcode, length = cdev.RESPONSE_EVENT.unpack_from(event)
+            self._complete(closure, Rcode(rcode), event[cdev.RESPONSE_EVENT.size :][:length])
+        elif kind == cdev.EVENT_REQUEST2:
+            self._take_request(event)
+        elif kind == cdev.EVENT_BUS_RESET:
+            size = min(len(event), ctypes.sizeof(self._topology))
+            ctypes.memmove(addressof(self._topology), event, size)
+            self.reset.emit()
+
+    def _take_request(self, event: bytes) -> None:
+        _, offset, source, card, generation, handle, length = cdev.REQUEST2_EVENT.unpack_from(event)
+        # The kernel has acknowledged the write, but holds the event until it is answered.
+        with contextlib.suppress(OSError):  # unplugged, which the next read shows
+            fcntl.ioctl(self._fd, cdev.SEND_RESPONSE, cdev.SendResponse(handle=handle))
+        # Every listener gets every FCP frame from every card.
+        ours = (self._card, self._topology.node_id, self._topology.generation)
+        if offset == FCP_RESPONSE and (card, source, generation) == ours:
+            self.fcp_response.emit(event[cdev.REQUEST2_EVENT.size :][:length])

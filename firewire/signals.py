@@ -1,0 +1,21 @@
+"""Calls that tell listeners what has happened."""
+
+from collections.abc import Callable
+from typing import Generic, ParamSpec
+
+P = ParamSpec("P")
+
+
+class Signal(Generic[P]):
+    def __init__(self) -> None:
+        self._listeners: tuple[Callable[P, object], ...] = ()
+
+    def connect(self, listener: Callable[P, object]) -> None:
+        self._listeners += (listener,)
+
+    def disconnect(self, listener: Callable[P, object]) -> None:
+        self._listeners = tuple(other for other in self._listeners if other != listener)
+
+    def emit(self, *args: P.args, **kwargs: P.kwargs) -> None:
+        for listener in self._listeners:
+            listener(*args, **kwargs)

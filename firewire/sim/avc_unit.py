@@ -1,0 +1,99 @@
+"""A simulated AV/C target: the FCP registers, the unit's own commands, and its subunits."""
+
+from __future__ import annotations
+
+from collections import Counter, deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from firewire.bus import FCP_COMMAND, FCP_SIZE
+from firewire.clock import MS, Clock
+from firewire.sim.device import AVC_UNIT, SimDevice
+
+CONTROL, STATUS, INQUIRY = 0x0, 0x1, 0x2
+NOT_IMPLEMENTED, ACCEPTED, REJECTED, IN_TRANSITION, STABLE, INTERIM = 0x8, 0x9, 0xA, 0xB, 0xC, 0xF
+
+_UNIT = 0xFF
+_UNIT_INFO, _SUBUNIT_INFO = 0x30, 0x31
+_LOG_LENGTH = 10_000
+
+
+@dataclass(frozen=True)
+class Request:
+    """A command as the target sees it. `at` is when it was written."""
+
+    frame: bytes
+    at: int
+    _respond: Callable[[bytes], None]
+
+    @property
+    def ctype(self) -> int:
+        return self.frame[0]
+
+    @property
+    def opcode(self) -> int:
+        return self.frame[2]
+
+    @property
+    def operands(self) -> bytes:
+        return self.frame[3:]
+
+    def respond(self, code: int, operands: bytes | None = None, opcode: int | None = None) -> None:
+        """What is not given is echoed. After INTERIM, call this again."""
+        opcode = self.opcode if opcode is None else opcode
+        frame = bytes((code, self.frame[1], opcode))
+        frame += self.operands if operands is None else operands
+        self._respond(frame + bytes(-len(frame) % 4))
+
+
+class AvcUnit(SimDevice):
+    def __init__(self, guid: int, model: str, clock: Clock, response_time: int = 2 * MS) -> None:
+        super().__init__(guid, model, AVC_UNIT)
+        self.clock = clock
+        self.response_time = response_time
+        self.subunits: dict[int, Callable[[Request], None]] = {}
+        """Each subunit's handler, by its address byte."""
+        self.received: deque[Request] = deque(maxlen=_LOG_LENGTH)
+        self._resets = 0
+
+    def write(self, offset: int, data: bytes, at: int) -> None:
+        if offset != FCP_COMMAND or not 4 <= len(data) <= FCP_SIZE:
+            super().write(offset, data, at)
+        resets = self._resets
+
+        def deliver(frame: bytes) -> None:
+            if self.write_fcp_response and resets == self._resets:
+                self.write_fcp_response(frame)
+
+        def respond(frame: bytes) -> None:
+            self.clock.call_later(self.response_time, lambda: deliver(frame))
+
+        request = Request(data, at, respond)
+        self.received.append(request)
+        self.handle(request)
+
+    def bus_reset(self) -> None:
+        self._resets += 1
+
+    def handle(self, request: Request) -> None:
+        address = request.frame[1]
+        if address in self.subunits:
+            self.subunits[address](request)
+        elif address == _UNIT:
+            self.handle_for_unit(request)
+        else:
+            request.respond(NOT_IMPLEMENTED)
+
+    def handle_for_unit(self, request: Request) -> None:
+        counts = Counter(address >> 3 for address in self.subunits)
+        entries = bytes(kind << 3 | count - 1 for kind, count in counts.items())
+        if (request.ctype, request.opcode) == (STATUS, _UNIT_INFO):
+            first = bytes((next(iter(self.subunits), _UNIT),))
+            request.respond(STABLE, b"\x07" + first + (self.guid >> 40).to_bytes(3))
+        elif (request.ctype, request.opcode) == (STATUS, _SUBUNIT_INFO):
+            page = request.operands[0] >> 4 & 0x07
+            request.respond(
+                STABLE, request.operands[:1] + entries[4 * page :][:4].ljust(4, b"\xff")
+            )
+        else:
+            request.respond(NOT_IMPLEMENTED)

@@ -1,0 +1,231 @@
+"""A simulated DV deck: latency, inertia, jitter, and recording on whole frames.
+
+It works out what has happened whenever it is asked, so it costs nothing in between.
+"""
+
+from __future__ import annotations
+
+import math
+import random
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from firewire.clock import MS, Clock
+from firewire.sim.cassette import AUDIO, SUBCODE, VIDEO, WHOLE_TRACK, Cassette, Origin, Standard
+from firewire.sim.mechanism import CAPSTAN_LAG, REEL_LAG, Mechanism
+
+State = tuple[int, int]
+"""An AV/C opcode and its operand."""
+
+LOAD, RECORD, PLAY, WIND = 0xC1, 0xC2, 0xC3, 0xC4
+EJECTED, STOPPED, PLAYING, PAUSED = (LOAD, 0x60), (WIND, 0x60), (PLAY, 0x75), (PLAY, 0x7D)
+RECORDING, RECORD_PAUSED = (RECORD, 0x75), (RECORD, 0x7D)
+REWINDING, FAST_FORWARDING = (WIND, 0x65), (WIND, 0x75)
+
+WIND_SPEED = 40.0
+STEPS = {(PLAY, 0x30): 1, (PLAY, 0x40): -1}
+INSERTS = {
+    (RECORD, 0x31): frozenset((VIDEO, SUBCODE)),
+    (RECORD, 0x32): frozenset((AUDIO,)),
+    (RECORD, 0x33): WHOLE_TRACK,
+    (RECORD, 0x34): frozenset((SUBCODE,)),
+    (RECORD, 0x36): frozenset((VIDEO,)),
+    (RECORD, 0x37): frozenset((AUDIO, VIDEO)),
+    (RECORD, 0x38): frozenset((AUDIO, SUBCODE)),
+}
+# Not quite the ratios that the controller side expects, since each deck picks its own.
+_TRICK_SPEEDS = (1 / 30, 1 / 20, 1 / 10, 1 / 8, 1 / 5, 1 / 3, 1 / 2, 1, 2, 3, 4, 6, 9, 17, 17)
+SPEEDS: dict[State, float] = {
+    **{(PLAY, 0x31 + n): speed for n, speed in enumerate(_TRICK_SPEEDS)},
+    **{(PLAY, 0x41 + n): -speed for n, speed in enumerate(_TRICK_SPEEDS)},
+    **dict.fromkeys((PLAYING, RECORDING, *INSERTS), 1),
+    **dict.fromkeys((EJECTED, STOPPED, PAUSED, (PLAY, 0x6D), RECORD_PAUSED, *STEPS), 0),
+    (PLAY, 0x65): -1,
+    REWINDING: -WIND_SPEED,
+    FAST_FORWARDING: WIND_SPEED,
+}
+
+_SEARCH_OVERHEAD = 400 * MS
+
+
+@dataclass(frozen=True)
+class DeckModel:
+    """Latencies run from a command to its effect, and vary by up to `jitter` either way."""
+
+    standard: Standard = Standard()  # noqa: RUF009
+    play_latency: int = 120 * MS
+    record_latency: int = 200 * MS
+    jitter: int = 2 * MS
+    inserts: bool = False
+    own_search: bool = True
+    frame_steps: bool = True
+    trick_play: bool = True
+
+
+class Deck:
+    def __init__(self, model: DeckModel, clock: Clock, seed: int = 0) -> None:
+        self.model = model
+        self.clock = clock
+        self.input: Callable[[int], Origin | None] | None = None
+        """What is at the deck's input at a given time. Another deck's `output` fits."""
+        self._cassette: Cassette | None = None
+        self._state = self._commanded = EJECTED
+        self._mechanism = Mechanism(model.standard.frames_per_ns, 0)
+        self._random = random.Random(seed)
+        self._effects: deque[tuple[int, Callable[[int], None]]] = deque()
+        self._search: object | None = None
+        self._now = 0
+        self._record_areas: frozenset[str] = frozenset()
+        self._record_next = 0
+
+    @property
+    def cassette(self) -> Cassette | None:
+        self._catch_up(self.clock.now())
+        return self._cassette
+
+    @property
+    def state(self) -> State:
+        self._catch_up(self.clock.now())
+        return self._state
+
+    @property
+    def position(self) -> float:
+        self._catch_up(self.clock.now())
+        return self._mechanism.position(self._now)
+
+    @property
+    def timecode(self) -> str:
+        return ":".join(f"{part:02}" for part in self.model.standard.label(int(self.position)))
+
+    def output(self, at: int) -> Origin | None:
+        """The frame that was being played at a time in the recent past."""
+        self._catch_up(min(at, self.clock.now()))
+        frame = math.floor(self._mechanism.position(at))
+        return self._cassette.origin(frame) if self._cassette else None
+
+    def load(self, cassette: Cassette, position: int) -> None:
+        self._catch_up(self.clock.now())
+        self._cassette = cassette
+        self._effects.clear()
+        self._state = self._commanded = STOPPED
+        self._mechanism.place(self._now, position)
+
+    def supports(self, state: State) -> bool:
+        if state in INSERTS:
+            return self.model.inserts
+        if state in STEPS:
+            return self.model.frame_steps
+        trick = state[0] == PLAY and abs(SPEEDS.get(state, 0)) not in (0, 1)
+        return state in SPEEDS and (self.model.trick_play or not trick)
+
+    def command(self, state: State, at: int | None = None) -> bool:
+        """From the bus or, with no time given, from the front panel. False if it is rejected."""
+        at = self.clock.now() if at is None else at
+        self._catch_up(at)
+        if not self._cassette:
+            return state in (EJECTED, STOPPED)
+        if state[0] == RECORD and self._cassette.write_protected:
+            return False
+        edit = state[0] == RECORD or (self._commanded[0] == RECORD and state == PLAYING)
+        self._commanded = state
+        latency = self.model.record_latency if edit else self.model.play_latency
+        self._after(at + latency, lambda when: self._enter(state, when))
+        return True
+
+    def search(self, frame: int, at: int, finished: Callable[[bool], None]) -> bool:
+        """Start the deck's own search. `finished` hears whether it arrived."""
+        self._catch_up(at)
+        if not self._cassette:
+            return False
+        tape = self._cassette.frames
+        target = tape.start + (frame - tape.start) % self.model.standard.frames_per_day
+        if target not in tape:
+            return False
+        self._commanded = PAUSED
+        start = self._after(
+            at + self.model.play_latency, lambda when: self._wind_to(target, when, finished)
+        )
+        self.clock.call_at(start, lambda: self._catch_up(start))
+        return True
+
+    def _after(self, effect_at: int, effect: Callable[[int], None]) -> int:
+        # The capstan starts early by its own lag, so that the latency is the whole delay.
+        when = effect_at - CAPSTAN_LAG + self._random.randint(-self.model.jitter, self.model.jitter)
+        when = max(when, self._effects[-1][0] if self._effects else self._now)
+        self._effects.append((when, effect))
+        return when
+
+    def _catch_up(self, now: int) -> None:
+        while self._effects and self._effects[0][0] <= now:
+            when, effect = self._effects.popleft()
+            self._run_to(when)
+            effect(self._now)
+        self._run_to(now)
+
+    def _run_to(self, now: int) -> None:
+        if now <= self._now:
+            return
+        self._now = now
+        if not self._cassette:
+            return
+        tape, position = self._cassette.frames, self._mechanism.position(now)
+        self._record_up_to(min(math.floor(position), tape.stop))
+        if not tape.start <= position < tape.stop:
+            self._mechanism.place(now, max(tape.start, min(tape.stop - 1, position)))
+            self._state = self._commanded = STOPPED
+            self._record_areas = frozenset()
+
+    def _enter(self, state: State, when: int) -> None:
+        if not self._cassette:
+            return
+        mechanism, frames_per_ns = self._mechanism, self.model.standard.frames_per_ns
+        # Recording starts and ends at the frame boundary nearest to the command's effect.
+        boundary = round(
+            mechanism.position(when) + mechanism.speed(when) * CAPSTAN_LAG * frames_per_ns
+        )
+        was_recording = bool(self._record_areas)
+        self._record_up_to(boundary)
+        self._record_areas = WHOLE_TRACK if state == RECORDING else INSERTS.get(state, frozenset())
+        self._record_next = boundary
+        if state in STEPS:
+            mechanism.place(when, math.floor(mechanism.position(when)) + STEPS[state])
+        elif state == RECORD_PAUSED and was_recording:
+            mechanism.place(when, boundary)
+        else:
+            reels = max(abs(SPEEDS[state]), abs(mechanism.speed(when))) > WIND_SPEED / 2
+            mechanism.approach(when, SPEEDS[state], REEL_LAG if reels else CAPSTAN_LAG)
+        self._state = PAUSED if state in STEPS else state
+        self._search = None
+        if state == EJECTED:
+            self._cassette = None
+
+    def _record_up_to(self, end: int) -> None:
+        if not (self._record_areas and self._cassette):
+            return
+        frames_per_ns = self.model.standard.frames_per_ns
+        position = self._mechanism.position(self._now)
+        for frame in range(self._record_next, end):
+            mid_frame = self._now + round((frame + 0.5 - position) / frames_per_ns)
+            origin = self.input(mid_frame) if self.input else None
+            self._cassette.record(frame, self._record_areas, origin or Origin("no input", frame))
+        self._record_next = max(self._record_next, end)
+
+    def _wind_to(self, target: int, when: int, finished: Callable[[bool], None]) -> None:
+        self._enter(PAUSED, when)
+        position = self._mechanism.position(when)
+        distance = (target - position) / self.model.standard.frames_per_ns
+        duration = _SEARCH_OVERHEAD + round(abs(distance) / WIND_SPEED)
+        self._mechanism.place(when, position, distance / duration)
+        self._state = FAST_FORWARDING if distance > 0 else REWINDING
+        search = self._search = object()
+
+        def arrive() -> None:
+            self._catch_up(when + duration)
+            arrived = self._search is search
+            if arrived:
+                self._mechanism.place(when + duration, target)
+                self._state = PAUSED
+            finished(arrived)
+
+        self.clock.call_at(when + duration, arrive)

@@ -1,0 +1,58 @@
+"""The motion of a simulated tape: speeds that take time to reach."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+from firewire.clock import MS
+
+CAPSTAN_LAG = 20 * MS
+REEL_LAG = 150 * MS
+
+_SETTLED = 8  # time constants
+_HISTORY = 64
+
+
+@dataclass(frozen=True)
+class _Leg:
+    """From `start` on, the speed approaches `target` with the time constant `lag`."""
+
+    start: int
+    position: float
+    speed: float
+    target: float
+    lag: int
+
+
+class Mechanism:
+    """Speeds are multiples of play. The recent past can be asked about too."""
+
+    def __init__(self, frames_per_ns: float, position: int) -> None:
+        self._frames_per_ns = frames_per_ns
+        self._legs = deque([_Leg(0, position, 0.0, 0.0, 1)], maxlen=_HISTORY)
+
+    def position(self, at: int) -> float:
+        leg = self._leg(at)
+        elapsed = at - leg.start
+        coast = (leg.speed - leg.target) * leg.lag * -math.expm1(-elapsed / leg.lag)
+        position = leg.position + (leg.target * elapsed + coast) * self._frames_per_ns
+        # A still picture is a whole frame, and play starts from its beginning.
+        settled = leg.target == 0 and elapsed > _SETTLED * leg.lag
+        return math.floor(position) if settled else position
+
+    def speed(self, at: int) -> float:
+        leg = self._leg(at)
+        return leg.target + (leg.speed - leg.target) * math.exp((leg.start - at) / leg.lag)
+
+    def approach(self, at: int, speed: float, lag: int) -> None:
+        self._legs.append(_Leg(at, self.position(at), self.speed(at), speed, lag))
+
+    def place(self, at: int, position: float, speed: float = 0.0) -> None:
+        """Without inertia, for what a deck's own servo does exactly."""
+        self._legs.append(_Leg(at, position, speed, speed, 1))
+
+    def _leg(self, at: int) -> _Leg:
+        for leg in reversed(self._legs):
+            if leg.start <= at:
+                return leg
+        return _Leg(at, self._legs[0].position, 0.0, 0.0, 1)
