@@ -1,0 +1,40 @@
+"""`esgate serve`"""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from gateway.config.endpoints import HostPort
+    from gateway.core import Core
+
+
+def serve(
+    config: Annotated[Path | None, typer.Argument(help="A TOML file.", show_default=False)] = None,
+    state: Annotated[Path | None, typer.Option(help="The folder for stored data.")] = None,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Log every refusal.")] = False,
+) -> None:
+    """Run the gateway; with no file, the demo studio."""
+    import asyncio
+
+    from gateway import serve as gateway
+    from gateway.config import demo_config, load_config
+
+    settings = load_config(config) if config else demo_config()
+    logging.basicConfig(format="%(message)s", level=logging.WARNING)
+    log = logging.getLogger("gateway")
+    log.setLevel(logging.DEBUG if verbose else logging.INFO)
+    for warning in settings.warnings():
+        log.warning("%s: %s", config, warning)
+    asyncio.run(gateway.serve(settings, state, _announce))
+
+
+def _announce(core: "Core", web: "HostPort") -> None:
+    from gateway.cli.configure import describe_bus, describe_port
+
+    print(f"esgate is running: {describe_bus(core.config)}. Ctrl-C ends it.")
+    for port in core.ports:
+        print(f"  {describe_port(core.config, port.config, port.url)}")
+    print(f"  console on http://{web}/", flush=True)

@@ -1,0 +1,69 @@
+"""The web process's end: calls to the core, and a mirror of what the core has pushed."""
+
+import asyncio
+import itertools
+import json
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+from gateway.control.calls import MAX_CALLS_IN_FLIGHT, Call, pack
+from gateway.refusal import Cause, Refusal
+
+CALL_TIMEOUT = 5.0
+
+
+class CoreUnavailableError(Exception):
+    """The core is gone, stuck or swamped."""
+
+
+class CoreClient:
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self.mirror: defaultdict[str, dict[str, Any]] = defaultdict(dict)
+        self.listeners: set[Callable[[str, str], None]] = set()
+        """Each is told the topic and key of every change."""
+        self.has_snapshot = asyncio.Event()
+        self._reader = reader
+        self._writer = writer
+        self._ids = itertools.count(1)
+        self._waiting: dict[int, asyncio.Future[dict[str, Any]]] = {}
+
+    async def call(self, call: Call, timeout: float = CALL_TIMEOUT) -> Any:
+        """Raises the core's `Refusal`."""
+        if len(self._waiting) >= MAX_CALLS_IN_FLIGHT:
+            raise CoreUnavailableError("too many requests are waiting for the core.")
+        number = next(self._ids)
+        self._waiting[number] = asyncio.get_running_loop().create_future()
+        try:
+            args = call.model_dump(mode="json")
+            self._writer.write(pack({"id": number, "call": type(call).__name__, "args": args}))
+            reply = await asyncio.wait_for(self._waiting[number], timeout)
+        except TimeoutError:
+            raise CoreUnavailableError("the core does not answer.") from None
+        finally:
+            del self._waiting[number]
+        if "cause" in reply:
+            raise Refusal(Cause(reply["cause"]), reply["text"])
+        return reply["result"]
+
+    async def follow(self) -> None:
+        """Returns when the core has gone."""
+        try:
+            while (line := await self._reader.readline()).endswith(b"\n"):
+                self._take(json.loads(line))
+        except ConnectionError:
+            pass
+
+    def _take(self, message: dict[str, Any]) -> None:
+        if "changes" not in message:
+            if (waiter := self._waiting.get(message["id"])) and not waiter.done():
+                waiter.set_result(message)
+            return
+        for topic, key, value in message["changes"]:
+            if value is None:
+                self.mirror[topic].pop(key, None)
+            else:
+                self.mirror[topic][key] = value
+            for listener in self.listeners:
+                listener(topic, key)
+        self.has_snapshot.set()

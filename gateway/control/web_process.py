@@ -1,0 +1,62 @@
+"""Starts the web process, and starts it again whenever it ends."""
+
+import asyncio
+import contextlib
+import logging
+import socket
+import sys
+
+from firewire.clock import SECOND, Clock
+from gateway.control.calls import MAX_LINE
+from gateway.control.server import ControlServer
+
+FIRST_PAUSE = SECOND // 5
+LONGEST_PAUSE = 10 * SECOND
+EXIT_PATIENCE = 2 * SECOND
+
+log = logging.getLogger(__name__)
+
+
+async def keep_web_running(listener: socket.socket, server: ControlServer, clock: Clock) -> None:
+    """The core owns the listener, so requests wait out a restart and are not refused."""
+    pause = FIRST_PAUSE
+    while True:
+        started_at = clock.now()
+        try:
+            status = await _run_once(listener, server, clock)
+            log.warning("the web process ended with status %s, and will be started again.", status)
+        except OSError as error:
+            log.error("the web process cannot be started: %s.", error.strerror)
+        ran_well = clock.now() - started_at > LONGEST_PAUSE
+        pause = FIRST_PAUSE if ran_well else min(2 * pause, LONGEST_PAUSE)
+        await clock.sleep(pause)
+
+
+async def _run_once(listener: socket.socket, server: ControlServer, clock: Clock) -> int | None:
+    ours, theirs = socket.socketpair()
+    with ours:
+        with theirs:
+            descriptors = (listener.fileno(), theirs.fileno())
+            # -P keeps the working directory off its path; its own group keeps Ctrl-C from it.
+            process = await asyncio.create_subprocess_exec(
+                *(sys.executable, "-P", "-m", "gateway.api", *map(str, descriptors)),
+                pass_fds=descriptors,
+                stdin=asyncio.subprocess.DEVNULL,
+                process_group=0,
+            )
+        try:
+            await server.serve(*await asyncio.open_unix_connection(sock=ours, limit=MAX_LINE))
+        finally:
+            await _end(process, clock)
+    return process.returncode
+
+
+async def _end(process: asyncio.subprocess.Process, clock: Clock) -> None:
+    with contextlib.suppress(ProcessLookupError):
+        process.terminate()
+    try:
+        async with clock.timeout(EXIT_PATIENCE):
+            await process.wait()
+    except TimeoutError:
+        process.kill()
+        await process.wait()

@@ -1,0 +1,71 @@
+"""The core of one gateway: its bus, its machines and its ports."""
+
+import asyncio
+import contextlib
+
+from firewire.bus import Bus
+from firewire.clock import MS, SECOND, Clock
+from firewire.linux import LinuxBus
+from gateway.config.schema import TIME_OF_DAY, Config
+from gateway.machines.deck_machine import DeckMachine
+from gateway.machines.machine import Machine
+from gateway.machines.vtr import VtrMachine
+from gateway.ports.protocols import build_ports
+from gateway.simulation import guid_of, simulated_bus
+from gateway.timescale import Timebase, TimeOfDay
+from gateway.transports.monitor import DeviceMonitor
+from gateway.transports.tape import TapeDriver
+from gateway.transports.transport import Latency, Transport
+from native.engine import Engine
+
+FIRST_CONTACT = SECOND
+"""How long the ports wait for the decks, so that the first command does not find them offline."""
+
+
+class Core:
+    def __init__(self, config: Config, clock: Clock, bus: Bus | None = None) -> None:
+        self.config = config
+        self.clock = clock
+        self.engine = Engine(simulated_now=clock.now if clock.simulated else None)
+        self.timebase = Timebase(clock, self.engine, config.timeline.rate)
+        simulated = config.firewire.bus == "sim"
+        self.bus = bus or (simulated_bus(config, clock) if simulated else LinuxBus(clock))
+        self.time_of_day = TimeOfDay(self.timebase)
+        self.machines = {name: self._build_machine(name) for name in config.machines}
+        self._connect_external_times()
+        self.ports = build_ports(config, self.machines, clock)
+
+    @property
+    def decks(self) -> dict[str, DeckMachine]:
+        return {name: m for name, m in self.machines.items() if isinstance(m, DeckMachine)}
+
+    async def start(self) -> None:
+        monitors = [deck.transport.monitor for deck in self.decks.values()]
+        with contextlib.suppress(TimeoutError):
+            async with self.clock.timeout(FIRST_CONTACT):
+                while any(monitor.channel and not monitor.online for monitor in monitors):
+                    await self.clock.sleep(5 * MS)
+        for port in self.ports:
+            await port.open()
+
+    async def close(self) -> None:
+        """No new commands, then no recordings, and only then no bus."""
+        for port in self.ports:
+            await port.close()
+        await asyncio.gather(*(machine.close() for machine in self.machines.values()))
+        self.time_of_day.close()
+        self.engine.close()
+        self.bus.close()
+
+    def _build_machine(self, name: str) -> Machine:
+        latency_ms = self.config.machines[name].latency_ms
+        latency = Latency(round(latency_ms.play * MS), round(latency_ms.record * MS))
+        monitor = DeviceMonitor(self.bus, guid_of(self.config, name), TapeDriver(), self.timebase)
+        return VtrMachine(name, Transport(monitor, latency, self.timebase))
+
+    def _connect_external_times(self) -> None:
+        for name, machine in self.machines.items():
+            source = self.config.machines[name].external_time
+            machine.external_time = (
+                self.time_of_day if source == TIME_OF_DAY else self.decks[source].tracker
+            )

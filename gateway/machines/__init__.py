@@ -1,0 +1,1 @@
+"""Virtual machines: the dialects, spoken on behalf of transports."""

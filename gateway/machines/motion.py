@@ -1,0 +1,157 @@
+"""The one motion command that a machine is carrying out, and its tally."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Callable, Coroutine
+from functools import partial
+
+from esbus.dialects.common import SuccessLevel
+from esbus.table import Keyword
+from firewire.clock import MS
+from firewire.signals import Signal
+from gateway.machines.request import Request
+from gateway.refusal import Cause, Refusal
+from gateway.transports.moves import STOP, Move
+from gateway.transports.order import Order
+from gateway.transports.servo import Servo
+from gateway.transports.transport import Transport
+
+_LAG_STEP = 2 * MS
+
+log = logging.getLogger(__name__)
+
+Process = Callable[["MotionControl"], Coroutine[None, None, None]]
+"""A motion that takes many moves. It fails by raising a `Refusal`."""
+
+
+class MotionControl:
+    def __init__(
+        self, name: str, transport: Transport, keyword_for: Callable[[Move], Keyword]
+    ) -> None:
+        self.transport = transport
+        self.servo = Servo(transport)
+        self.keyword = keyword_for(STOP)
+        self.level = SuccessLevel.FAILURE  # until the deck has been seen
+        self.in_sync = False
+        self.lag = 0
+        """While in sync: how much later than their reference the tape's frames start, in ns."""
+        self.changed: Signal[[]] = Signal()
+        self.broken_off: Signal[Refusal] = Signal()
+        """The tape is no longer going where the controller thinks."""
+        self._name = name
+        self._keyword_for = keyword_for
+        self._request: Request | None = None
+        self._order: Order | None = None
+        self._task: asyncio.Task[None] | None = None
+        transport.taken_over.connect(self._follow_deck)
+        transport.lost.connect(self._lose_deck)
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether no process is about to change the speed."""
+        return self._task is None or self.in_sync
+
+    def move(self, request: Request, move: Move, keyword: Keyword | None = None) -> None:
+        """A command that is a single move."""
+        self.servo.disarm()
+        order = request.sent or self.transport.start(move)
+        if order.done:
+            request.finish(order.failure, quietly=True)
+            return
+        self._begin(request, keyword or request.message.keyword)
+        self._await(order)
+
+    def follow(self, order: Order) -> None:
+        """Tally a move that was no motion command, such as a crash record from a standstill."""
+        self._begin(None, self._keyword_for(order.move))
+        self._await(order)
+
+    def run(self, request: Request, process: Process) -> None:
+        self.transport.permit.set(False)
+        self._begin(request, request.message.keyword)
+        self._task = asyncio.create_task(self._run(process))
+
+    def report(self, level: SuccessLevel, *, lag: float | None = None) -> None:
+        """For a process that goes on after it has succeeded. A lag, in frames, means in sync."""
+        self.level, self.in_sync = level, lag is not None
+        lag_ns = round((lag or 0) * self.transport.timebase.rate.frame_ns)
+        # The estimate wanders a little, and every change re-arms the edits.
+        if lag is None or abs(lag_ns - self.lag) > _LAG_STEP:
+            self.lag = lag_ns
+        if level is SuccessLevel.SUCCESSFUL and self._request:
+            self._request.finish()
+        self.changed.emit()
+
+    def abandon(self) -> None:
+        """End a process, and leave the tape in a state that needs no watching."""
+        if self._task:
+            steady = self.in_sync and self.transport.intent.at_play_speed
+            self._begin(None, self._keyword_for(self.transport.intent))
+            self.level = SuccessLevel.SUCCESSFUL
+            if not steady:
+                with contextlib.suppress(Refusal):
+                    self.follow(self.transport.start(STOP))
+
+    def _begin(self, request: Request | None, keyword: Keyword) -> None:
+        self._end(Refusal(Cause.INTERRUPTED, "a later command replaced it."), quietly=True)
+        self._request, self.keyword, self.level = request, keyword, SuccessLevel.TRYING
+        if request:
+            request.defer()
+
+    def _end(self, refusal: Refusal | None, *, quietly: bool = False) -> None:
+        if self._task and self._task is not asyncio.current_task():
+            self._task.cancel()
+        self.servo.disarm()
+        self.transport.tracker.cueing = False
+        request, self._request, self._order, self._task = self._request, None, None, None
+        self.in_sync, self.lag = False, 0
+        if request:
+            request.finish(refusal, quietly=quietly)
+
+    def _await(self, order: Order) -> None:
+        self._order = order
+        order.ended.connect(partial(self._order_ended, order))
+
+    def _order_ended(self, order: Order, failure: Refusal | None) -> None:
+        if order is not self._order:
+            return
+        successor = self.transport.order
+        if failure or successor is order:
+            self._conclude(failure)
+        elif successor and successor.move.at_play_speed and order.move.at_play_speed:
+            self._await(successor)  # an entry or exit, which proves play just as well
+
+    async def _run(self, process: Process) -> None:
+        try:
+            await process(self)
+        except Refusal as refusal:
+            self._conclude(refusal)
+            with contextlib.suppress(Refusal):
+                self.transport.start(STOP)
+        else:
+            self._conclude(None)
+        self.changed.emit()
+
+    def _conclude(self, failure: Refusal | None) -> None:
+        self.level = SuccessLevel.FAILURE if failure else SuccessLevel.SUCCESSFUL
+        self._end(failure)
+        if failure:
+            log.warning("%s: %s failed: %s", self._name, self.keyword.name, failure)
+            self.broken_off.emit(failure)
+
+    def _follow_deck(self) -> None:
+        motion = self.transport.intent.motion
+        text = f"the deck is now {motion}, by its own keys or at the end of the tape."
+        refusal = Refusal(Cause.INTERRUPTED, text)
+        self._end(refusal, quietly=self.level is SuccessLevel.SUCCESSFUL)
+        self.keyword, self.level = self._keyword_for(self.transport.intent), SuccessLevel.SUCCESSFUL
+        self.broken_off.emit(refusal)
+
+    def _lose_deck(self) -> None:
+        refusal = Refusal(Cause.OFFLINE, "the deck went offline.")
+        self._end(refusal, quietly=self.level is SuccessLevel.SUCCESSFUL)
+        self.level = SuccessLevel.FAILURE
+        self.broken_off.emit(refusal)

@@ -1,0 +1,73 @@
+"""A machine's procedures (Supplement 1, part 2, chapter 1, section 7)."""
+
+from collections.abc import Iterator, Mapping
+
+from esbus.codec import encode
+from esbus.dialects import common
+from esbus.table import Message
+from gateway.refusal import Cause, Refusal
+
+STORE_BYTES = 32 * 1024
+MAX_DEPTH = 8
+MAX_COMMANDS = 1024
+"""That one call may run, with those of the procedures that it calls."""
+
+
+class Procedures:
+    def __init__(self) -> None:
+        self._bodies: dict[int, tuple[Message, ...]] = {}
+        self._sizes: dict[int, int] = {}
+
+    def define(self, definition: Message) -> None:
+        name, size = definition["name"], len(encode(definition))
+        if name == common.ALL:
+            raise Refusal(Cause.INVALID_ARGUMENT, "procedure names run from 1 to 255.")
+        if sum(self._sizes.values()) - self._sizes.get(name, 0) + size > STORE_BYTES:
+            raise Refusal(Cause.BUFFER_FULL, "there is no room for this procedure. Delete others.")
+        bodies = {**self._bodies, name: definition["commands"]}
+        if name in _called_from(name, bodies):
+            raise Refusal(Cause.INVALID_ARGUMENT, f"procedure {name} would call itself.")
+        self._bodies, self._sizes[name] = bodies, size
+
+    def delete(self, name: int) -> None:
+        for doomed in list(self._bodies) if name == common.ALL else [name]:
+            self._bodies.pop(doomed, None)
+            self._sizes.pop(doomed, None)
+
+    def recall(self, name: int) -> list[Message]:
+        names = sorted(self._bodies) if name == common.ALL else [name]
+        return [common.PROCEDURE_RESPONSE(name=n, commands=self._body(n)) for n in names]
+
+    def expand(self, command: Message) -> list[Message]:
+        """The plain commands that this one comes to."""
+        commands = []
+        for count, visited in enumerate(self._walk(command, 0)):
+            if count > MAX_COMMANDS:
+                raise Refusal(Cause.BUFFER_FULL, f"it comes to more than {MAX_COMMANDS} commands.")
+            if visited.keyword is not common.EXECUTE_PROCEDURE:
+                commands.append(visited)
+        return commands
+
+    def _walk(self, command: Message, depth: int) -> Iterator[Message]:
+        yield command
+        if command.keyword is common.EXECUTE_PROCEDURE:
+            if depth == MAX_DEPTH:
+                raise Refusal(Cause.BUFFER_FULL, f"procedures nest more than {MAX_DEPTH} deep.")
+            for inner in self._body(command["name"]):
+                yield from self._walk(inner, depth + 1)
+
+    def _body(self, name: int) -> tuple[Message, ...]:
+        if name not in self._bodies:
+            raise Refusal(Cause.INVALID_ARGUMENT, f"procedure {name} is not defined.")
+        return self._bodies[name]
+
+
+def _called_from(name: int, bodies: Mapping[int, tuple[Message, ...]]) -> set[int]:
+    called: set[int] = set()
+    callers = [name]
+    while callers:
+        for command in bodies.get(callers.pop(), ()):
+            if command.keyword is common.EXECUTE_PROCEDURE and command["name"] not in called:
+                called.add(command["name"])
+                callers.append(command["name"])
+    return called

@@ -1,0 +1,184 @@
+"""Search, step, sync, speed override and chase, for every dialect.
+
+Each is a `Process` once its leading arguments are bound. Positions are frames of tape timecode.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from esbus.dialects.common import SuccessLevel
+from firewire.clock import MS, SECOND
+from gateway.machines.motion import MotionControl
+from gateway.refusal import Cause, Refusal
+from gateway.timescale import TimeScale
+from gateway.transports import moves
+from gateway.transports.cue import cue, park
+from gateway.transports.moves import PLAY, Motion
+from gateway.transports.order import Order
+from gateway.transports.servo import Reference
+
+ON_THE_FRAME = 0.5
+"""A tape within this many frames of its reference shows, and records, the right frame."""
+WORTH_TRIMMING = 0.25
+MAX_TRIMS = 6
+
+_CHASE_BY_TRIM = 2 * SECOND
+_CHASE_HEAD_START = 3 * SECOND
+_CHASE_LONGEST_WAIT = 10 * SECOND
+_CHASE_SEARCH_SPEED = 15
+_CHASE_SHUTTLE_INTERVAL = 300 * MS
+
+TRYING, SUCCESSFUL = SuccessLevel.TRYING, SuccessLevel.SUCCESSFUL
+
+
+async def search(target: int, within: int, motion: MotionControl) -> None:
+    motion.transport.tracker.cueing = True
+    await cue(motion.transport, target, within=within)
+
+
+@dataclass
+class Stepping:
+    """Steps add up until another motion command comes, so two single fields make a frame."""
+
+    frames: float = 0.0
+    start: int | None = None
+
+
+async def step(stepping: Stepping, motion: MotionControl) -> None:
+    if stepping.start is None:
+        stepping.start = await park(motion.transport)
+    await cue(motion.transport, stepping.start + int(stepping.frames // 1), by_deck=False)
+
+
+async def sync(play: Order, point: int, at: int, allowed: float, motion: MotionControl) -> None:
+    """Have the tape, which `play` has started, pass frame `point` at time `at`."""
+    timebase, servo = motion.transport.timebase, motion.servo
+
+    def reference(now: int) -> float:
+        return point + timebase.rate.ns_to_frames(now - at)
+
+    while not play.done:
+        await motion.transport.sample()
+    lag = await servo.measure(reference)
+    for _ in range(MAX_TRIMS):
+        time_left = at - timebase.clock.now()
+        needed = servo.time_to_correct(lag)
+        # A trim can make things worse, so a tape that is good enough needs time for two.
+        if abs(lag) < allowed:
+            needed = 2 * needed + motion.transport.latency.record
+        if abs(lag) < WORTH_TRIMMING or needed > time_left:
+            break
+        try:
+            lag = await servo.correct(reference, lag)
+        except Refusal as refusal:
+            if refusal.cause is not Cause.NOT_EQUIPPED or abs(lag) >= allowed:
+                raise
+            break
+    if abs(lag) >= allowed:
+        raise Refusal(
+            Cause.FAILED,
+            f"the tape is {abs(lag):.1f} frames {'late' if lag > 0 else 'early'} for the sync "
+            "point. Send PREROLL SEARCH first, or lengthen PREROLL DURATION.",
+        )
+    await _hold_sync(reference, lag, motion)
+
+
+async def _hold_sync(reference: Reference, lag: float, motion: MotionControl) -> None:
+    """Follow the deck's drift, so that a late EXIT still falls on its frame of tape."""
+    while True:
+        motion.report(SUCCESSFUL, lag=lag)
+        await motion.transport.sample(closely=False)
+        latest = motion.servo.lag(reference)
+        if latest is not None and abs(latest - lag) < ON_THE_FRAME:  # else a break in the timecode
+            lag = latest
+
+
+async def override_speed(speed: float, stepping: Stepping, motion: MotionControl) -> None:
+    """A speed close to play, made of play and a burst for each frame gained or lost."""
+    transport, timebase = motion.transport, motion.transport.timebase
+    await transport.perform(PLAY)
+    motion.report(SUCCESSFUL)
+    start_at = timebase.clock.now()
+    start = -await motion.servo.measure(lambda now: timebase.rate.ns_to_frames(now - start_at))
+
+    def reference(now: int) -> float:
+        return start + stepping.frames + speed * timebase.rate.ns_to_frames(now - start_at)
+
+    while True:
+        lag = await motion.servo.measure(reference)
+        if abs(lag) > ON_THE_FRAME:
+            await motion.servo.correct(reference, lag)
+        await transport.sample(closely=False)
+
+
+async def chase(
+    master: TimeScale, offset: Callable[[], float], allowed: float, motion: MotionControl
+) -> None:
+    """Keep the tape `offset` frames ahead of a master, whatever that does."""
+    transport, clock = motion.transport, motion.transport.timebase.clock
+
+    def reference(now: int) -> float:
+        position = master.position(now)
+        if position is None:
+            raise Refusal(Cause.FAILED, "the master's timecode has gone.")
+        return position + offset()
+
+    while True:
+        await transport.sample(closely=motion.level is not SUCCESSFUL)
+        if master.position(clock.now()) is None or not transport.tracker.has_timecode:
+            if master.origin is None or transport.tracker.origin is None:
+                motion.report(TRYING)
+                await park(transport)
+        elif master.origin is not None:
+            await _chase_at_play_speed(reference, allowed, motion)
+        elif master.speed:
+            motion.report(TRYING)
+            await _chase_in_shuttle(reference, master.speed, motion)
+        elif round(_lag(reference, motion)) or transport.intent.motion is not Motion.STILL:
+            motion.report(TRYING)
+            await cue(transport, round(reference(clock.now())))
+        else:
+            motion.report(SUCCESSFUL)
+
+
+def _lag(reference: Reference, motion: MotionControl) -> float:
+    timebase = motion.transport.timebase
+    now = timebase.clock.now()
+    return timebase.rate.nearest(reference(now) - (motion.transport.tracker.position(now) or 0))
+
+
+async def _chase_at_play_speed(reference: Reference, allowed: float, motion: MotionControl) -> None:
+    transport, servo = motion.transport, motion.servo
+    clock, rate = transport.timebase.clock, transport.timebase.rate
+    behind = round(_lag(reference, motion) * rate.frame_ns)
+    if transport.intent.at_play_speed and abs(behind) < _CHASE_BY_TRIM:
+        lag = await servo.measure(reference)
+        # A trim would tear a recording, so a little drift is borne until it ends.
+        limit = allowed + 2 if transport.intent.records else allowed
+        if abs(lag) < (limit if motion.in_sync else min(limit, WORTH_TRIMMING * 1.5)):
+            motion.report(SUCCESSFUL, lag=lag)
+        else:
+            motion.report(TRYING)
+            await servo.correct(reference, lag)
+        return
+    motion.report(TRYING)
+    waiting = transport.intent.motion is Motion.STILL and -_CHASE_LONGEST_WAIT < behind < 0
+    start_in = -behind - transport.latency.play
+    if waiting and start_in > 0:
+        if start_in < 200 * MS:
+            await servo.play_at(clock.now() + start_in)
+    elif abs(behind) < _CHASE_BY_TRIM:
+        await transport.perform(PLAY)
+    else:
+        head_start = _CHASE_HEAD_START + abs(behind) // _CHASE_SEARCH_SPEED
+        await cue(transport, round(reference(clock.now() + head_start)), within=2)
+
+
+async def _chase_in_shuttle(reference: Reference, speed: float, motion: MotionControl) -> None:
+    transport = motion.transport
+    # Fast enough to make up the distance in about a second.
+    wanted = speed + _lag(reference, motion) / transport.timebase.rate.nominal
+    move = moves.nearest(transport.monitor.moves, wanted, with_picture=False)
+    if move and move != transport.intent:
+        transport.start(move)
+        await transport.timebase.clock.sleep(_CHASE_SHUTTLE_INTERVAL)

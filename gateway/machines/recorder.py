@@ -1,0 +1,118 @@
+"""Entering and leaving record, for every dialect. Channels are the dialect's own bit mask."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Protocol
+
+from gateway.machines.motion import MotionControl
+from gateway.machines.request import Request
+from gateway.refusal import Cause, Refusal
+from gateway.transports.moves import RECORD_EXIT, Motion, Move
+from gateway.transports.order import Order
+
+
+class RecordRules(Protocol):
+    @property
+    def may_enter_from_standstill(self) -> bool: ...
+
+    def move_for(self, channels: int) -> Move:
+        """The move that records these channels and no others. Raises if that is not allowed."""
+
+    def channels_of(self, state: Move) -> int:
+        """What a recording that someone else started is tallied as."""
+
+
+class Recorder:
+    def __init__(self, motion: MotionControl, rules: RecordRules) -> None:
+        self._motion = motion
+        self._transport = motion.transport
+        self._rules = rules
+        self.channels = 0
+        """Those that are meant to be recording."""
+        self._ours = False
+        self._last_entered: tuple[Move, int] | None = None
+        self._transport.taken_over.connect(self._follow_deck)
+
+    @property
+    def recording_channels(self) -> int:
+        """Those that the deck is seen to be recording."""
+        monitor = self._transport.monitor
+        if not monitor.online or monitor.state.motion is not Motion.RECORDING:
+            return 0
+        if self._last_entered and self._last_entered[0] == monitor.state:
+            return self._last_entered[1]
+        return self._rules.channels_of(monitor.state)
+
+    def move_between(self, before: int, after: int) -> Move | None:
+        """What the deck must be sent to get from one set of recording channels to another."""
+        if not after:
+            return RECORD_EXIT if before else None
+        move = self._rules.move_for(after)
+        with contextlib.suppress(Refusal):
+            if before and move == self._rules.move_for(before):
+                return None
+        return move
+
+    def change(self, request: Request, channels: int) -> None:
+        """Have exactly these channels record."""
+        order: Order | None = request.sent
+        move = self.move_between(self.channels, channels)
+        if move and not order:
+            if channels & ~self.channels:
+                self._transport.check(move)
+                self._check_steady()
+                if request.timing:  # The engine did not send it, and now it is too late.
+                    raise Refusal(Cause.LATE, "recording was not permitted on its frame.")
+            was_rolling = self._transport.intent.at_play_speed
+            order = self._transport.start(move)
+            if not was_rolling:
+                self._motion.follow(order)
+        elif order and not order.done and not self._transport.monitor.state.at_play_speed:
+            self._motion.follow(order)
+        self.channels, self._ours = channels, bool(channels) and (self._ours or bool(order))
+        if channels and self._ours:
+            self._last_entered = self._transport.intent, channels
+        if order:
+            request.defer()
+            _when_ended(order, request.finish)
+
+    def review(self) -> None:
+        """End a recording that is no longer allowed, and set the permit for the next."""
+        transport = self._transport
+        if not transport.intent.records:
+            self.channels, self._ours = 0, False
+        elif transport.guarding and not self._still_allowed():
+            self.channels, self._ours = 0, False
+            with contextlib.suppress(Refusal):  # it is owed, and goes when the deck is back
+                transport.start(RECORD_EXIT)
+        try:
+            self._check_steady()
+        except Refusal:
+            transport.permit.set(False)
+        else:
+            transport.permit.set(transport.monitor.online)
+
+    def _still_allowed(self) -> bool:
+        try:
+            return bool(self.channels and self._rules.move_for(self.channels))
+        except Refusal:
+            return False
+
+    def _check_steady(self) -> None:
+        if not self._motion.is_steady:
+            raise Refusal(Cause.WRONG_STATE, f"{self._motion.keyword.name} has not succeeded yet.")
+        if not (self._transport.intent.at_play_speed or self._rules.may_enter_from_standstill):
+            raise Refusal(Cause.WRONG_STATE, "an edit needs the tape to be playing.")
+
+    def _follow_deck(self) -> None:
+        state = self._transport.intent
+        if not (self._last_entered and self._ours and self._last_entered[0] == state):
+            self.channels = self._rules.channels_of(state) if state.records else 0
+            self._last_entered = None
+
+
+def _when_ended(order: Order, callback: Callable[[Refusal | None], None]) -> None:
+    if order.done:
+        callback(order.failure)
+    else:
+        order.ended.connect(callback)

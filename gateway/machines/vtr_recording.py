@@ -1,0 +1,100 @@
+"""What ENTRY and EXIT mean for a DV deck, given the record mode and the channel mask."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from esbus.dialects import vtr
+from esbus.dialects.vtr import RecordMode
+from esbus.table import Field
+from gateway.refusal import Cause, Refusal
+from gateway.transports import moves
+from gateway.transports.monitor import DeviceMonitor
+from gateway.transports.moves import Move, Tracks
+
+_BIT = vtr.CHANNELS.masks
+VIDEO = _BIT["video"]
+AUDIO = _BIT["audio1"] | _BIT["audio2"]
+TIMECODE = _BIT["ltc"] | _BIT["vitc"]
+PROGRAMME = VIDEO | AUDIO
+WHOLE_TAPE = PROGRAMME | TIMECODE | _BIT["sync"]
+
+_TRACKS = {VIDEO: Tracks.VIDEO, AUDIO: Tracks.AUDIO, TIMECODE: Tracks.TIMECODE}
+
+
+class VtrRecordRules:
+    def __init__(self, monitor: DeviceMonitor, settings: Callable[[], Mapping[Field, Any]]) -> None:
+        self._monitor = monitor
+        self._settings = settings
+
+    @property
+    def mode(self) -> RecordMode:
+        return RecordMode(self._settings()[vtr.RECORD_MODE_TALLY])
+
+    @property
+    def mask(self) -> int:
+        return int(self._settings()[vtr.CHANNEL_RECORD_MASK])
+
+    @property
+    def may_enter_from_standstill(self) -> bool:
+        return self.mode is RecordMode.CRASH_RECORD
+
+    def after_entry(self, recording: int, channels: int) -> int:
+        if self.mode is RecordMode.RECORD_DISABLE:
+            raise _disabled()
+        if self.mode is RecordMode.ASSEMBLE_ALL:
+            channels = PROGRAMME
+        if not channels & ~self.mask:
+            raise Refusal(Cause.RECORD_DISABLED, "no channel is left to record by the mask.")
+        return recording | channels & ~self.mask
+
+    def after_exit(self, recording: int, channels: int) -> tuple[int, bool]:
+        """What goes on recording, and whether more had to end than was asked."""
+        left = 0 if self.mode is RecordMode.ASSEMBLE_ALL else recording & ~channels
+        if left == recording:
+            return left, False
+        if not left & PROGRAMME and recording & PROGRAMME:
+            return 0, False  # Timecode and sync go with picture and sound.
+        try:
+            if left and self.move_for(left) == self.move_for(recording):
+                return 0, True
+        except Refusal:
+            return 0, True
+        return left, False
+
+    def move_for(self, channels: int) -> Move:
+        if self.mode in (RecordMode.RECORD_DISABLE, RecordMode.REHEARSAL):
+            raise _disabled()
+        return self.check_selection(channels)
+
+    def check_selection(self, channels: int) -> Move:
+        """Never a move that would record more than was selected, or anything that is masked."""
+        inserting = self.mode in (RecordMode.INSERT, RecordMode.REHEARSAL)
+        whole = channels & PROGRAMME == PROGRAMME
+        tracks = Tracks(sum(track.value for bits, track in _TRACKS.items() if channels & bits))
+        insert = moves.insert(tracks)
+        possible = not channels & ~WHOLE_TAPE and channels & AUDIO in (0, AUDIO)
+        may_insert = inserting or (self.mode is RecordMode.ASSEMBLE_SELECTABLE and not whole)
+        if possible and may_insert and insert in self._monitor.moves:
+            move, written = insert, sum(bits for bits, track in _TRACKS.items() if track in tracks)
+        elif possible and whole:
+            move, written = moves.RECORD, WHOLE_TAPE
+        else:
+            raise Refusal(
+                Cause.NOT_EQUIPPED,
+                f"the deck cannot record {vtr.CHANNELS.show(channels)} alone. "
+                f"Select {vtr.CHANNELS.show(PROGRAMME)} for the whole tape.",
+            )
+        if written & self.mask:
+            masked = vtr.CHANNELS.show(written & self.mask)
+            raise Refusal(Cause.RECORD_DISABLED, f"it would overwrite {masked}, which is masked.")
+        return move
+
+    def channels_of(self, state: Move) -> int:
+        if state.insert is None:
+            return PROGRAMME
+        channels = sum(bits for bits, track in _TRACKS.items() if track in state.insert)
+        return channels & ~_BIT["vitc"]
+
+
+def _disabled() -> Refusal:
+    return Refusal(Cause.RECORD_DISABLED, "record is disabled. Send RECORD MODE SELECT first.")

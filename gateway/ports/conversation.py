@@ -1,0 +1,104 @@
+"""A bus controller's conversation with one virtual machine, as `esgate send` holds it."""
+
+import contextlib
+from collections.abc import AsyncIterator, Sequence
+from dataclasses import replace
+
+from esbus import codec
+from esbus.dialects import DIALECTS, VTR, common, system
+from esbus.errors import DecodeError
+from esbus.link import controller
+from esbus.link.characters import GROUP_AT, Character
+from esbus.service.segments import Assembler, SegmentError, split
+from esbus.table import Message
+from firewire.clock import MS, SECOND, Clock
+from gateway.config.endpoints import LineKind, LineUrl
+from gateway.ports.controller_line import ControllerLine
+from gateway.ports.port import explain, open_line
+from gateway.ports.uart import UartSettings
+from gateway.refusal import StartupError
+
+PATIENCE = 2 * SECOND
+POLL_INTERVAL = 20 * MS
+MAX_BLOCKS_AT_ONCE = 1024
+
+
+class Conversation:
+    def __init__(self, line: ControllerLine, clock: Clock, address: int, machine: int) -> None:
+        self.dialect = VTR
+        self._line = line
+        self._clock = clock
+        self._address = address
+        self._select = codec.encode(system.SELECT(number=machine)) if machine else b""
+        self._assembler = Assembler()
+
+    async def learn_dialect(self) -> None:
+        """A machine that does not say, or a group, is taken for a VTR."""
+        async for _stale in self._collect():
+            pass
+        if self._address in GROUP_AT:
+            return
+        question = common.READ(fields=(common.VIRTUAL_MACHINE_TYPE,))
+        async for answer in self.exchange([question], 0):
+            for item in answer.args.get("items", ()):
+                if item.field is common.VIRTUAL_MACHINE_TYPE:
+                    known = (d for d in DIALECTS.values() if d.machine_type == item.value)
+                    self.dialect = next(known, self.dialect)
+
+    async def exchange(self, commands: Sequence[Message], linger: int) -> AsyncIterator[Message]:
+        for command in commands:
+            for block in split(codec.encode(command), self._select):
+                await self._line.run(controller.deliver(self._address, block))
+            async for answer in self._collect():
+                yield answer
+        until = self._clock.now() + linger
+        while self._clock.now() < until:
+            await self._clock.sleep(POLL_INTERVAL)
+            async for answer in self._collect():
+                yield answer
+
+    async def _collect(self) -> AsyncIterator[Message]:
+        for _ in range(0 if self._address in GROUP_AT else MAX_BLOCKS_AT_ONCE):
+            status = await self._line.run(controller.poll(self._address))
+            if status in (Character.ACK, Character.BSY):
+                return
+            if status is Character.SVC and (
+                block := await self._line.run(controller.collect(self._address))
+            ):
+                for message in self._unpack(block):
+                    yield message
+
+    def _unpack(self, block: bytes) -> list[Message]:
+        messages = []
+        try:
+            for message in codec.decode(block, self.dialect):
+                if message.keyword in (system.INITIAL_SEGMENT, system.SUBSEQUENT_SEGMENT):
+                    messages += codec.decode(self._assembler.add(message) or b"", self.dialect)
+                elif message.keyword is system.BLOCK:
+                    messages += codec.decode(message["data"], self.dialect)
+                elif message.keyword is not system.SELECT:
+                    messages.append(message)
+        except (DecodeError, SegmentError) as error:
+            raise controller.LinkError(
+                f"its answer {block.hex(' ')} makes no sense: {error}"
+            ) from None
+        return messages
+
+
+@contextlib.asynccontextmanager
+async def converse(url: str, address: int, machine: int) -> AsyncIterator[Conversation]:
+    """The URL may be written as the gateway's configuration has it: we go to its far end."""
+    clock = Clock()
+    try:
+        near = LineUrl.parse(url if ":" in url or url.startswith("/") else f"pty:{url}")
+        is_file = near.kind in (LineKind.PTY, LineKind.DEVICE)
+        far = replace(near, kind=LineKind.DEVICE if is_file else LineKind.CONNECT)
+        line = await open_line(far, UartSettings(), clock)
+    except ValueError as error:
+        raise StartupError(f"{error}.") from None
+    except OSError as error:
+        raise StartupError(f"{url}: {explain(error, is_device=is_file)}") from None
+    with contextlib.closing(line):
+        driver = ControllerLine(line, clock, PATIENCE)
+        line.serve(driver)
+        yield Conversation(driver, clock, address, machine)

@@ -1,0 +1,117 @@
+"""Serial devices: 38,400 bit/s with parity, true BREAK, and a driver that can be released."""
+
+import contextlib
+import errno
+import logging
+import os
+import termios
+import time
+from dataclasses import dataclass
+
+import serial
+import serial.rs485
+
+from esbus.link.characters import BIT_RATE
+from firewire.clock import SECOND, Alarm, Clock
+from gateway.ports.line import Line
+
+BIT_NS = SECOND // BIT_RATE
+CHARACTER_NS = 11 * BIT_NS
+BREAK_NS = 17 * BIT_NS + BIT_NS // 2  # 17 to 20 bits; the two system calls add the rest
+MARK_AFTER_BREAK_NS = 2 * BIT_NS
+
+_PTY_MAJORS = range(136, 144)
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class UartSettings:
+    parity: str = serial.PARITY_EVEN
+    driver: str = "always"
+
+
+class UartLine(Line):
+    """The kernel marks what comes in. What goes out is plain, and BREAK is the real thing."""
+
+    def __init__(self, port: serial.Serial, settings: UartSettings, clock: Clock) -> None:
+        super().__init__(port.fileno(), str(port.port), self._release_port)
+        self._port = port
+        self._clock = clock
+        self._by_rts = settings.driver == "rts"
+        self._busy_until = 0
+        self._sent = Alarm(clock, self._release_driver)
+        if settings.driver == "rs485":
+            try:
+                port.rs485_mode = serial.rs485.RS485Settings()
+            except ValueError:
+                raise OSError(errno.ENOTTY, 'it has no RS-485 mode; try driver = "rts"') from None
+        try:
+            port.set_low_latency_mode(True)
+        except (ValueError, OSError):
+            log.warning("%s: no low-latency mode, so answers may be up to 16 ms late.", self.name)
+        _mark_line_errors(port.fileno())  # last, because pyserial undoes it at every change
+
+    def write(self, data: bytes) -> None:
+        self._busy_until = max(self._busy_until, self._clock.now()) + len(data) * CHARACTER_NS
+        if self._by_rts and not self.closed.is_set():
+            with contextlib.suppress(OSError):  # unplugged, which the write shows too
+                self._port.rts = True
+            self._sent.set(self._busy_until)
+        super().write(data)
+
+    def write_marked(self, data: bytes, *, after_break: bool = False) -> None:
+        if after_break and not self.closed.is_set():
+            # tcsendbreak lasts a quarter of a second, and no sleep is exact enough.
+            self._spin_until(self._busy_until)
+            with contextlib.suppress(OSError):
+                self._port.break_condition = True
+                self._spin_until(self._clock.now() + BREAK_NS)
+                self._port.break_condition = False
+            self._spin_until(self._clock.now() + MARK_AFTER_BREAK_NS)
+        self.write(data)
+
+    def _spin_until(self, when: int) -> None:
+        end = time.monotonic_ns() + when - self._clock.now()
+        while time.monotonic_ns() < end:
+            pass
+
+    def _release_driver(self) -> None:
+        with contextlib.suppress(OSError):
+            if self._port.out_waiting:
+                self._sent.set(self._clock.now() + CHARACTER_NS * (self._port.out_waiting + 1))
+            else:
+                self._port.rts = False
+
+    def _release_port(self) -> None:
+        self._sent.clear()
+        self._port.close()
+
+
+def open_device(path: str, settings: UartSettings, clock: Clock) -> Line:
+    """Raises `OSError`. The path may lead to a pty, which has neither parity nor BREAK."""
+    is_pty = os.major(os.stat(path).st_rdev) in _PTY_MAJORS  # noqa: PTH116
+    parity = serial.PARITY_NONE if is_pty else settings.parity
+    port = serial.Serial(baudrate=BIT_RATE, parity=parity, timeout=0, exclusive=True)
+    port.port = path
+    port.rts = settings.driver == "always"
+    try:
+        port.open()
+        return Line(port.fileno(), path, port.close) if is_pty else UartLine(port, settings, clock)
+    except (OSError, termios.error) as error:
+        port.close()
+        if not isinstance(error, OSError) or error.errno is None:
+            raise OSError(
+                errno.ENOTTY, "it is not a serial port that can do 38,400 bit/s"
+            ) from None
+        if isinstance(error, serial.SerialException):
+            code = errno.EBUSY if error.errno == errno.EAGAIN else error.errno
+            raise OSError(code, os.strerror(code)) from None
+        raise
+
+
+def _mark_line_errors(fd: int) -> None:
+    attributes = termios.tcgetattr(fd)
+    attributes[0] &= ~(termios.IGNBRK | termios.BRKINT | termios.IGNPAR | termios.ISTRIP)
+    attributes[0] |= termios.PARMRK | termios.INPCK
+    termios.tcsetattr(fd, termios.TCSAFLUSH, attributes)

@@ -1,0 +1,34 @@
+"""Text files as people really save them."""
+
+import codecs
+import re
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DOS_END_OF_FILE = "\x1a"
+
+
+def detect_encoding(data: bytes, legacy: str = "cp1252") -> str:
+    """`legacy` is for what is neither marked nor UTF-8, since no code page can be recognised."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:256]
+    if head.count(0) > len(head) // 4:
+        return "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return legacy
+    return "utf-8"
+
+
+def decode_text(data: bytes, encoding: str | None = None) -> str:
+    """With every line ending as a line feed, and nothing after a DOS end-of-file mark."""
+    text = data.decode(encoding or detect_encoding(data), "replace").partition(_DOS_END_OF_FILE)[0]
+    return re.sub(r"\r\r\n|\r\n?", "\n", text)

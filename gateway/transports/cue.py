@@ -1,0 +1,184 @@
+"""Parking on an exact frame: by the deck's own search if it has one, then by wind, shuttle and
+step. Speeds and braking differ from deck to deck, so every stage is checked against the timecode.
+"""
+
+import math
+
+from firewire.avc.frames import Response
+from firewire.clock import MS, SECOND
+from gateway.refusal import Cause, Refusal
+from gateway.transports import moves
+from gateway.transports.moves import PAUSE, SEARCH, STEPS, Motion, Move
+from gateway.transports.transport import Transport
+
+STEP_RANGE = 8
+MAX_PASSES = 12
+STALL_TIME = 2 * SECOND
+SETTLE_TIME = 150 * MS
+TIME_LIMIT = 1200 * SECOND  # three hours of tape at ten times play speed, and a margin
+
+_WIND_COAST = 800 * MS
+_SHUTTLE_COAST = 150 * MS
+_RUNAWAY_SECONDS = 60
+
+
+async def park(transport: Transport) -> int:
+    """Pause, and return the frame on which the tape comes to rest."""
+    order = transport.order
+    if transport.intent.motion is not Motion.STILL or (order and order.failure):
+        await transport.perform(PAUSE)
+    clock, tracker = transport.timebase.clock, transport.tracker
+    frame, since = None, clock.now()
+    deadline = since + 2 * STALL_TIME
+    while clock.now() < deadline:
+        await transport.sample()
+        moving = transport.order and not transport.order.done
+        if moving or not tracker.has_timecode or tracker.last_frame != frame:
+            frame, since = tracker.last_frame, clock.now()
+        elif frame is not None and clock.now() - since >= SETTLE_TIME:
+            return frame
+    raise Refusal(Cause.FAILED, "the deck shows no steady timecode. Is the tape blank here?")
+
+
+async def cue(transport: Transport, target: int, *, within: int = 0, by_deck: bool = True) -> None:
+    """Leave the tape paused no more than `within` frames from `target`."""
+    try:
+        async with transport.timebase.clock.timeout(TIME_LIMIT):
+            await _Cue(transport, target).run(within, by_deck)
+    except TimeoutError:
+        raise Refusal(Cause.FAILED, "the search did not end in twenty minutes.") from None
+
+
+class _Cue:
+    def __init__(self, transport: Transport, target: int) -> None:
+        self._transport = transport
+        self._tracker = transport.tracker
+        self._clock = transport.timebase.clock
+        self._rate = transport.timebase.rate
+        self._target = target
+        self._useless: set[Move] = set()
+        self._caution = 1.0
+
+    async def run(self, within: int, by_deck: bool) -> None:
+        near = self._tracker.has_timecode and abs(self._distance()) <= STEP_RANGE
+        if by_deck and not near and SEARCH in self._moves():
+            await self._search_by_deck()
+        for _ in range(MAX_PASSES):
+            await park(self._transport)
+            distance = self._distance()
+            if abs(distance) <= within:
+                return
+            try:
+                await self._close_in(distance)
+            except Refusal as refusal:
+                if refusal.cause is not Cause.NOT_EQUIPPED:  # else it is now known to be lacking
+                    raise
+        raise self._failure("the deck does not settle on it")
+
+    def _moves(self) -> frozenset[Move]:
+        return self._transport.monitor.moves - self._useless
+
+    def _distance(self) -> int:
+        return self._rate.nearest(self._target - (self._tracker.last_frame or 0))
+
+    def _failure(self, reason: str) -> Refusal:
+        return Refusal(Cause.FAILED, f"cannot reach {self._rate.label(self._target)}: {reason}.")
+
+    async def _search_by_deck(self) -> None:
+        """Returns when the deck has arrived, or has shown that it will not."""
+        transport, tracker = self._transport, self._tracker
+        order = transport.search(self._target)
+        frame, changed_at, closest = tracker.last_frame, order.effect_at, math.inf
+        travelled = False
+        while self._clock.now() - changed_at < STALL_TIME:
+            await transport.sample()
+            state = transport.monitor.state
+            fresh = transport.monitor.state_asked_at >= order.effect_at
+            if tracker.has_timecode and fresh:
+                distance = abs(self._distance())
+                if distance == 0 and not state.speed:
+                    return
+                closest = min(closest, distance)
+                if distance > closest + _RUNAWAY_SECONDS * self._rate.nominal:
+                    return
+            if travelled and state.motion in (Motion.STOPPED, Motion.EJECTED):
+                raise self._failure("the deck stopped, by its own key or at the end of the tape")
+            travelled |= fresh and bool(state.speed)
+            if tracker.last_frame != frame:
+                frame, changed_at = tracker.last_frame, self._clock.now()
+            if (refusal := order.refusal()) and not travelled:
+                if refusal.cause is Cause.NOT_EQUIPPED:
+                    transport.monitor.moves -= {SEARCH}
+                return
+            answered = isinstance(order.exchange.outcome, Response) and order.exchange.finished
+            if answered and travelled and state.motion is Motion.STILL:
+                return
+
+    async def _close_in(self, distance: int) -> None:
+        direction = 1 if distance > 0 else -1
+        step = STEPS[direction]
+        if abs(distance) <= STEP_RANGE and step in self._moves():
+            before = self._tracker.last_frame
+            await self._step(step, abs(distance))
+            if await park(self._transport) == before:
+                self._useless.add(step)
+            return
+        await self._travel(direction, to_step=step in self._moves())
+        await park(self._transport)
+        if direction * self._distance() < -STEP_RANGE:
+            self._caution *= 2
+
+    async def _step(self, step: Move, count: int) -> None:
+        for _ in range(count):
+            order = self._transport.start(step)
+            await self._transport.sample()
+            while order.exchange.outcome is None:
+                await self._transport.sample()
+            await self._transport.sample()
+
+    async def _travel(self, direction: int, *, to_step: bool) -> None:
+        """Go down through the gears until it is time to pause."""
+        gears = moves.gears(self._moves(), direction)
+        if not gears:
+            raise self._failure("the tape does not move that way")
+        # Steps can mend the error of a pause from play speed. Without them, crawl.
+        slow_enough = (
+            g for g in gears if (abs(g.speed) <= 1 if to_step else self._braking(g, g.speed) < 0.7)
+        )
+        last = next(slow_enough, gears[-1])
+        committed = 0.0
+        for gear in gears[: gears.index(last) + 1]:
+            remaining = direction * self._distance() - committed
+            if remaining > (0 if gear == last else 2.5 * self._braking(gear, gear.speed)):
+                speed = await self._run_in(gear, direction)
+                committed = speed * self._rate.ns_to_frames(self._transport.latency.play)
+
+    async def _run_in(self, gear: Move, direction: int) -> float:
+        """Run until it is time to brake, and return the speed reached."""
+        order = self._transport.start(gear)
+        speed = abs(gear.speed)
+        closest, progress_at = direction * self._distance(), order.effect_at
+        while True:
+            await self._transport.sample()
+            remaining = direction * self._distance()
+            if order.done:
+                speed = max(speed, abs(self._tracker.speed))
+            if remaining <= self._braking(gear, speed):
+                return speed
+            if remaining < closest:
+                closest, progress_at = remaining, self._clock.now()
+            elif remaining > closest + 10 * self._rate.nominal:
+                raise self._failure("the timecode on the way is broken")
+            elif self._clock.now() - progress_at > STALL_TIME + self._rate.frame_ns / speed:
+                if abs(gear.speed) <= 1:
+                    raise self._failure("the timecode does not advance. Is the tape blank there?")
+                self._useless.add(gear)
+                return 0.0
+
+    def _braking(self, gear: Move, speed: float) -> float:
+        """The frames that pass between reading a position and getting out of this gear."""
+        delay = self._transport.latency.play + self._rate.frame_ns
+        if abs(gear.speed) > 1:
+            coast = _WIND_COAST if gear.motion is Motion.WINDING else _SHUTTLE_COAST
+            delay = round((delay + coast) * self._caution)
+        return abs(speed) * self._rate.ns_to_frames(delay)

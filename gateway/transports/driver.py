@@ -1,0 +1,51 @@
+"""What a transport needs to know about one kind of AV/C subunit."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from esbus.timecode import Timecode
+from firewire.avc.frames import Command
+from firewire.avc.tape import Medium
+from firewire.fcp import FcpChannel
+from gateway.transports.moves import Move
+
+
+@dataclass(frozen=True, slots=True)
+class StateReading:
+    state: Move | None
+    in_transition: bool
+
+
+@dataclass(frozen=True, slots=True)
+class PositionReading:
+    """The device looked at some instant between `asked_at` and `answered_at`."""
+
+    label: Timecode | None
+    asked_at: int
+    answered_at: int
+
+
+class Driver(ABC):
+    """The reading methods raise `FcpError` when the device is silent."""
+
+    @abstractmethod
+    def usual_moves(self) -> frozenset[Move]:
+        """What to assume of a device that cannot be asked."""
+
+    @abstractmethod
+    async def ask_moves(self, channel: FcpChannel) -> frozenset[Move]: ...
+
+    @abstractmethod
+    def command(self, move: Move) -> Command: ...
+
+    @abstractmethod
+    def search_command(self, label: Timecode) -> Command: ...
+
+    @abstractmethod
+    async def read_state(self, channel: FcpChannel) -> StateReading: ...
+
+    @abstractmethod
+    async def read_position(self, channel: FcpChannel) -> PositionReading: ...
+
+    @abstractmethod
+    async def read_medium(self, channel: FcpChannel) -> Medium | None: ...

@@ -1,0 +1,61 @@
+"""A move that has been sent, until the polled state shows it or it has failed."""
+
+from firewire.avc.frames import Response, ResponseCode
+from firewire.clock import MS, SECOND
+from firewire.fcp import Exchange, FcpError
+from firewire.signals import Signal
+from gateway.refusal import Cause, Refusal
+from gateway.transports.monitor import DeviceMonitor
+from gateway.transports.moves import Move
+
+PATIENCE = 3 * SECOND
+PATIENCE_IN_TRANSITION = 15 * SECOND  # threading and ejecting are slow
+PATIENCE_UNANSWERED = 500 * MS
+
+
+class Order:
+    def __init__(self, move: Move, exchange: Exchange, issued_at: int, latency: int) -> None:
+        self.move = move
+        self.exchange = exchange
+        self.issued_at = issued_at
+        self.latency = latency
+        self.done = False
+        self.failure: Refusal | None = None
+        self.ended: Signal[Refusal | None] = Signal()
+
+    @property
+    def effect_at(self) -> int:
+        return (self.exchange.sent_at or self.issued_at) + self.latency
+
+    def end(self, failure: Refusal | None) -> None:
+        if not self.done:
+            self.done, self.failure = True, failure
+            self.ended.emit(failure)
+
+    def refusal(self) -> Refusal | None:
+        """If the deck has said no."""
+        outcome = self.exchange.outcome
+        if not (isinstance(outcome, Response) and outcome.refused):
+            return None
+        if outcome.code is ResponseCode.NOT_IMPLEMENTED:
+            return Refusal(Cause.NOT_EQUIPPED, "the deck does not have that function.")
+        return Refusal(Cause.REJECTED, "the deck rejected it. Check its Local/Remote switch.")
+
+    def is_confirmed(self, monitor: DeviceMonitor) -> bool:
+        """ACCEPTED is not enough: a poll from after the effect was due must show the move."""
+        return (
+            self.exchange.outcome is not None
+            and monitor.state_asked_at >= self.effect_at
+            and not monitor.in_transition
+            and self.move.is_shown_by(monitor.state)
+        )
+
+    def overdue(self, monitor: DeviceMonitor, now: int) -> Refusal | None:
+        outcome = self.exchange.outcome
+        if isinstance(outcome, FcpError):
+            patience, text = PATIENCE_UNANSWERED, f"the command did not reach the deck: {outcome}."
+        else:
+            slow = monitor.in_transition or not self.exchange.finished
+            patience = PATIENCE_IN_TRANSITION if slow else PATIENCE
+            text = f"the deck is still {monitor.state.motion}. Check its Local/Remote switch."
+        return Refusal(Cause.FAILED, text) if now > self.effect_at + patience else None

@@ -1,0 +1,236 @@
+"""Sends moves to a device, now or on the frame, and holds it to them.
+
+`intent` is the last move sent. When the polled state leaves it, someone else has taken over, and
+the intent follows the state. The exception is a recording that we have ended: that exit is sent
+again until the deck confirms it.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from firewire.avc.frames import Command
+from firewire.clock import MS, SECOND
+from firewire.fcp import Exchange, FcpChannel, Reservation
+from firewire.signals import Signal
+from gateway.refusal import Cause, Refusal
+from gateway.timescale import Timebase
+from gateway.transports.monitor import DeviceMonitor
+from gateway.transports.moves import EJECT, RECORD_EXIT, SEARCH, STOP, Motion, Move
+from gateway.transports.order import Order
+
+EXIT_GRACE = 150 * MS
+EXITS_BEFORE_STOP = 2
+EXITS_BEFORE_ALARM = 6
+SLOW_EXIT_INTERVAL = SECOND
+RECORD_WATCH = 600 * MS
+"""How long after its due time a RECORD might yet take effect."""
+ECHO_TIME = SECOND
+"""How long the state of a replaced move may still show without being anyone else's doing."""
+SPEED_SETTLING = 60 * MS
+
+
+@dataclass(frozen=True)
+class Latency:
+    """From command to effect. `record` is for entry and exit, `play` for every other move."""
+
+    play: int
+    record: int
+
+    def of(self, move: Move) -> int:
+        return self.record if move.records or move.is_exit else self.play
+
+
+class Transport:
+    def __init__(self, monitor: DeviceMonitor, latency: Latency, timebase: Timebase) -> None:
+        self.monitor = monitor
+        self.tracker = monitor.tracker
+        self.latency = latency
+        self.timebase = timebase
+        self.permit = timebase.engine.permit()
+        self.intent = STOP
+        self.order: Order | None = None
+        self.guarding = False
+        """A recording that we started or must end has not been seen to end."""
+        self.changed: Signal[[]] = Signal()
+        self.taken_over: Signal[[]] = Signal()
+        self.lost: Signal[[]] = Signal()
+        self.stuck_in_record: Signal[[]] = Signal()
+        self._clock = timebase.clock
+        self._online = False
+        self._recent: deque[Order] = deque(maxlen=8)
+        self._record_may_start_until = 0
+        self._next_exit_at = 0
+        self._repeated_exits = 0
+        monitor.sampled.connect(self._review)
+
+    def check(self, move: Move) -> FcpChannel:
+        """Raise the reason why this move cannot be sent now, if there is one."""
+        monitor = self.monitor
+        # A deck that has stopped answering may still be listening.
+        worth_trying = self.guarding and not move.records
+        if not monitor.channel or not (monitor.online or worth_trying):
+            raise Refusal(Cause.OFFLINE, f"the deck is offline: {monitor.why_offline}")
+        if monitor.state == EJECT and move not in (STOP, EJECT):
+            raise Refusal(Cause.NO_CASSETTE, "there is no cassette. Load one.")
+        if move.records and monitor.medium and monitor.medium.write_protected:
+            raise Refusal(
+                Cause.WRITE_PROTECTED, "the cassette is write-protected. Slide its tab to REC."
+            )
+        if move not in monitor.moves:
+            raise Refusal(Cause.NOT_EQUIPPED, "the deck does not have that function.")
+        return monitor.channel
+
+    def start(self, move: Move) -> Order:
+        return self._start(move, self.monitor.driver.command)
+
+    def search(self, frame: int) -> Order:
+        """The deck's own search. The order never ends by itself; follow it with another."""
+        label = self.timebase.rate.label(frame)
+        return self._start(SEARCH, lambda _: self.monitor.driver.search_command(label))
+
+    def adopt(self, move: Move, channel: FcpChannel, reserved: Reservation, sent_at: int) -> Order:
+        """Take charge of a move that the engine has sent."""
+        exchange = channel.adopt(reserved, sent_at)
+        if self.order and sent_at < self.order.issued_at:
+            channel.withdraw(exchange)
+        else:
+            self._retire(channel, move)
+        return self._track(move, exchange, sent_at)
+
+    async def sample(self, *, closely: bool = True) -> None:
+        """Wait for the next position poll. Raises if the last order has failed."""
+        if closely:
+            self.monitor.watch_closely(self._clock.now() + 200 * MS)
+        if self.monitor.online:
+            await self.monitor.next_position()
+        self.check(STOP)
+        if self.order and self.order.failure:
+            raise self.order.failure
+
+    async def perform(self, move: Move) -> None:
+        order = self.start(move)
+        while not order.done:
+            await self.sample()
+
+    async def leave_record(self, patience: int) -> bool:
+        """Stop any recording of ours. False if the deck has not confirmed that in time."""
+        self.permit.set(False)
+        if self.guarding:
+            with contextlib.suppress(Refusal):
+                self.start(STOP)
+        deadline = self._clock.now() + patience
+        while self.guarding and self.monitor.channel and self._clock.now() < deadline:
+            await self._clock.sleep(20 * MS)
+        return not self.guarding
+
+    def _start(self, move: Move, command: Callable[[Move], Command]) -> Order:
+        if not (move.records or move.is_exit):
+            self.permit.set(False)
+        try:
+            channel = self.check(move)
+        except Refusal:
+            if self.guarding and move in (STOP, RECORD_EXIT):
+                self.intent = move  # owed, for when the deck is back
+            raise
+        self._retire(channel, move)
+        return self._track(move, channel.send(command(move)), self._clock.now())
+
+    def _retire(self, channel: FcpChannel, successor: Move) -> None:
+        """An earlier command must never be sent again behind a later one."""
+        for order in self._recent:
+            pointless = order.move.motion is Motion.SHUTTLING
+            unwanted = order.move.records and not successor.records
+            if order.exchange.sent_at is not None or pointless or unwanted:
+                channel.withdraw(order.exchange)
+
+    def _track(self, move: Move, exchange: Exchange, issued_at: int) -> Order:
+        order = Order(move, exchange, issued_at, self.latency.of(move))
+        self._recent.append(order)
+        if move.records:
+            self._record_may_start_until = order.effect_at + RECORD_WATCH
+        self.guarding |= move.records or self.monitor.state.records
+        self.monitor.watch_closely(order.effect_at + RECORD_WATCH)
+        if self.order and issued_at < self.order.issued_at:
+            # The engine fired this just before the event loop sent something else.
+            order.end(Refusal(Cause.INTERRUPTED, "a later command replaced it."))
+            return order
+        if not (move.at_play_speed and self.intent.at_play_speed):
+            self.tracker.expect_change(order.effect_at + SPEED_SETTLING)
+        replaced, self.order, self.intent = self.order, order, move
+        self._next_exit_at = order.effect_at + EXIT_GRACE
+        self._repeated_exits = 0
+        if replaced:
+            replaced.end(replaced.refusal())
+        return order
+
+    def _review(self) -> None:
+        was_online, self._online = self._online, self.monitor.online
+        if self._online:
+            self._review_order()
+            self._review_recording()
+            self._review_state(returned=not was_online)
+        elif was_online:
+            if self.order:
+                self.order.end(Refusal(Cause.OFFLINE, "the deck went offline."))
+            self.lost.emit()
+        self.changed.emit()
+
+    def _review_order(self) -> None:
+        order = self.order
+        if not order or order.done or order.move == SEARCH:
+            return
+        if not (failure := order.refusal()) and order.is_confirmed(self.monitor):
+            order.end(None)
+        elif failure := failure or order.overdue(self.monitor, self._clock.now()):
+            if failure.cause is Cause.NOT_EQUIPPED:
+                self.monitor.moves -= {order.move}
+            if order.move.records and not self.monitor.state.records:
+                self.intent = (
+                    RECORD_EXIT if self.monitor.state.at_play_speed else self.monitor.state
+                )
+            elif not self._owes_exit():
+                self.intent = self.monitor.state
+            order.end(failure)
+
+    def _owes_exit(self) -> bool:
+        return self.guarding and not self.intent.records
+
+    def _review_recording(self) -> None:
+        monitor = self.monitor
+        if not self._owes_exit():
+            return
+        if not monitor.state.records:
+            self.guarding = monitor.state_asked_at < self._record_may_start_until
+        elif monitor.channel and monitor.state_asked_at >= self._next_exit_at:
+            self._repeated_exits += 1
+            gentle = self.intent.at_play_speed and self._repeated_exits <= EXITS_BEFORE_STOP
+            monitor.channel.send(
+                monitor.driver.command(RECORD_EXIT if gentle else STOP), attempts=1
+            )
+            wait = self.latency.record + EXIT_GRACE
+            if self._repeated_exits >= EXITS_BEFORE_ALARM:
+                wait = max(wait, SLOW_EXIT_INTERVAL)
+            self._next_exit_at = self._clock.now() + wait
+            if self._repeated_exits == EXITS_BEFORE_ALARM:
+                self.stuck_in_record.emit()
+
+    def _review_state(self, *, returned: bool) -> None:
+        state = self.monitor.state
+        if state.records and self._owes_exit():
+            return
+        if not returned:
+            echoes = (
+                earlier.move
+                for earlier, later in zip(self._recent, list(self._recent)[1:], strict=False)
+                if self.monitor.state_asked_at < later.effect_at + ECHO_TIME
+            )
+            pending = self.order and not self.order.done
+            same = self.intent.is_shown_by(state) and (state == EJECT) == (self.intent == EJECT)
+            if pending or same or any(move.is_shown_by(state) for move in echoes):
+                return
+        self.intent, self.order = state, None
+        self.taken_over.emit()

@@ -1,0 +1,1 @@
+"""The console: static files that the web process serves."""
