@@ -17,6 +17,7 @@ from gateway.control.metrics import offer_metrics
 from gateway.control.server import ControlServer
 from gateway.control.web_process import keep_web_running
 from gateway.core import Core
+from gateway.machines.deck_machine import DeckMachine
 from gateway.ports import tcp
 from gateway.ports.port import explain
 from gateway.refusal import StartupError
@@ -44,9 +45,8 @@ async def serve(
         server = control_server(core)
         web = asyncio.create_task(keep_web_running(listener, server, clock))
         stack.callback(web.cancel)
-        for name, deck in core.decks.items():
-            if not deck.online:
-                log.warning("%s: offline: %s", name, deck.transport.monitor.why_offline)
+        for deck in core.decks.values():
+            _log_presence(deck)
         gc.freeze()  # so that no later collection walks all that start-up made
         ready(core, HostPort(config.web.listen.host, listener.getsockname()[1]))
         await stop.wait()
@@ -58,6 +58,21 @@ def control_server(core: Core) -> ControlServer:
     offer_machines(core, server)
     offer_metrics(core, server)
     return server
+
+
+def _log_presence(deck: DeckMachine) -> None:
+    was_online = True
+
+    def log_change() -> None:
+        nonlocal was_online
+        if deck.online and not was_online:
+            log.info("%s: online", deck.name)
+        elif was_online and not deck.online:
+            log.warning("%s: offline: %s", deck.name, deck.transport.monitor.why_offline)
+        was_online = deck.online
+
+    log_change()
+    deck.changed.connect(log_change)
 
 
 def _prepare_state(state: Path | None) -> None:

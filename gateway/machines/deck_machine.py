@@ -32,7 +32,6 @@ class DeckMachine(Machine, ABC):
         self.motion = MotionControl(name, transport, self.keyword_for)
         self.first_moves: dict[Keyword, Callable[[Message], Move]] = {}
         """For each command that starts with a known move, which the engine can send."""
-        self._was_online = False
         transport.changed.connect(self.refresh)
         transport.lost.connect(self.announce_failure)
         transport.stuck_in_record.connect(self._raise_alarm)
@@ -68,15 +67,6 @@ class DeckMachine(Machine, ABC):
             "write_protected": bool(monitor.medium and monitor.medium.write_protected),
             "problem": None if self.online else monitor.why_offline,
         }
-
-    def refresh(self) -> None:
-        if self.online != self._was_online:
-            self._was_online = self.online
-            if self.online:
-                log.info("%s: online", self.name)
-            else:
-                log.warning("%s: offline: %s", self.name, self.transport.monitor.why_offline)
-        super().refresh()
 
     def reset(self, request: Request) -> None:
         super().reset(request)

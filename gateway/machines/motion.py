@@ -146,6 +146,9 @@ class MotionControl:
         motion = self.transport.intent.motion
         text = f"the deck is now {motion}, by its own keys or at the end of the tape."
         refusal = Refusal(Cause.INTERRUPTED, text)
+        if self._task and self.level is SuccessLevel.TRYING and self.transport.intent == STOP:
+            self._conclude(refusal)  # The end of the tape looks just like the STOP key.
+            return
         self._end(refusal, quietly=self.level is SuccessLevel.SUCCESSFUL)
         self.keyword, self.level = self._keyword_for(self.transport.intent), SuccessLevel.SUCCESSFUL
         self.broken_off.emit(refusal)

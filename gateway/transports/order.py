@@ -6,7 +6,7 @@ from firewire.fcp import Exchange, FcpError
 from firewire.signals import Signal
 from gateway.refusal import Cause, Refusal
 from gateway.transports.monitor import DeviceMonitor
-from gateway.transports.moves import Move
+from gateway.transports.moves import EJECT, STOP, Move
 
 PATIENCE = 3 * SECOND
 PATIENCE_IN_TRANSITION = 15 * SECOND  # threading and ejecting are slow
@@ -14,11 +14,15 @@ PATIENCE_UNANSWERED = 500 * MS
 
 
 class Order:
-    def __init__(self, move: Move, exchange: Exchange, issued_at: int, latency: int) -> None:
+    def __init__(
+        self, move: Move, exchange: Exchange, issued_at: int, latency: int, *, is_edit: bool
+    ) -> None:
         self.move = move
         self.exchange = exchange
         self.issued_at = issued_at
         self.latency = latency
+        self.is_edit = is_edit
+        """An entry or exit on a tape that was already playing."""
         self.done = False
         self.failure: Refusal | None = None
         self.ended: Signal[Refusal | None] = Signal()
@@ -52,6 +56,8 @@ class Order:
 
     def overdue(self, monitor: DeviceMonitor, now: int) -> Refusal | None:
         outcome = self.exchange.outcome
+        if self.is_edit and monitor.state in (STOP, EJECT) and not monitor.in_transition:
+            return Refusal(Cause.INTERRUPTED, "the tape has stopped.")
         if isinstance(outcome, FcpError):
             patience, text = PATIENCE_UNANSWERED, f"the command did not reach the deck: {outcome}."
         else:

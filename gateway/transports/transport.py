@@ -148,7 +148,9 @@ class Transport:
                 channel.withdraw(order.exchange)
 
     def _track(self, move: Move, exchange: Exchange, issued_at: int) -> Order:
-        order = Order(move, exchange, issued_at, self.latency.of(move))
+        rolling = self.intent.at_play_speed and self.monitor.state.at_play_speed
+        is_edit = rolling and (move.records or move.is_exit)
+        order = Order(move, exchange, issued_at, self.latency.of(move), is_edit=is_edit)
         self._recent.append(order)
         if move.records:
             self._record_may_start_until = order.effect_at + RECORD_WATCH
@@ -188,11 +190,9 @@ class Transport:
         elif failure := failure or order.overdue(self.monitor, self._clock.now()):
             if failure.cause is Cause.NOT_EQUIPPED:
                 self.monitor.moves -= {order.move}
-            if order.move.records and not self.monitor.state.records:
-                self.intent = (
-                    RECORD_EXIT if self.monitor.state.at_play_speed else self.monitor.state
-                )
-            elif not self._owes_exit():
+            if order.is_edit and not self.monitor.state.records:
+                self.intent = RECORD_EXIT  # so that anything but play counts as a takeover
+            elif not (self._owes_exit() and self.monitor.state.records):
                 self.intent = self.monitor.state
             order.end(failure)
 

@@ -1,0 +1,137 @@
+"""What both back ends must do. The Linux one needs the shim preloaded, so it runs in a child."""
+
+import asyncio
+import os
+import subprocess
+import sys
+
+import pytest
+
+from firewire.avc import tape
+from firewire.avc.frames import ResponseCode
+from firewire.bus import FCP_COMMAND, BusError, Rcode
+from firewire.clock import Clock
+from firewire.fcp import FcpChannel, FcpError
+from firewire.linux import LinuxBus
+from firewire.sim.bus import SimBus
+from native.engine import Engine, Outcome
+from tests.support.shim import dv_deck
+
+IS_CHILD = "fw_shim" in os.environ.get("LD_PRELOAD", "")
+GUID = 0x0800460102611A2B
+
+real_time = pytest.mark.real_time
+
+
+async def until(condition):
+    async with asyncio.timeout(30):
+        while not condition():
+            await asyncio.sleep(0.005)
+
+
+class Rig:
+    """`bus` is under test. `do` acts on `world`, which holds the devices."""
+
+    def __init__(self, shim):
+        self.shim, self.clock = shim, Clock()
+        self.world = shim.bus if shim else SimBus(self.clock)
+        self.bus = LinuxBus(self.clock) if shim else self.world
+
+    def do(self, function, *args):
+        return self.shim.do(function, *args) if self.shim else function(*args)
+
+    async def plug(self, device):
+        self.do(self.world.plug, device)
+        await until(lambda: device.guid in self.bus.nodes)
+        return self.bus.nodes[device.guid]
+
+
+@pytest.fixture
+async def rig(request):
+    rig = Rig(request.getfixturevalue("shim") if IS_CHILD else None)
+    rig.device = dv_deck(GUID, rig.clock)
+    rig.node = await rig.plug(rig.device)
+    yield rig
+    rig.bus.close()
+
+
+@real_time
+async def test_a_device_is_known_by_its_rom(rig):
+    assert list(rig.bus.nodes) == [GUID]
+    assert (rig.node.rom.model, rig.node.rom.is_avc) == ("DV deck", True)
+
+
+@real_time
+async def test_reads_locks_and_their_errors(rig):
+    assert await rig.node.read(0xFFFF_F000_0404) == b"1394"
+    assert await rig.node.read(0xFFFF_F000_040C, 8) == GUID.to_bytes(8)
+    rig.device.compare_swap = lambda offset, expected, new: bytes([offset, expected[0], new[0], 0])
+    assert await rig.node.compare_swap(9, b"\1\0\0\0", b"\2\0\0\0") == b"\x09\1\2\0"
+    with pytest.raises(BusError) as failure:
+        await rig.node.write(0x1000, bytes(4))
+    assert failure.value.rcode is Rcode.ADDRESS_ERROR
+
+
+@real_time
+async def test_answers_of_a_quadlet_and_of_a_block_reach_only_their_own_channel(rig):
+    channel, overheard = FcpChannel(rig.node), []
+    other = await rig.plug(dv_deck(GUID + 1, rig.clock))
+    other.listen_for_fcp()
+    other.fcp_response.connect(overheard.append)
+    assert tape.read_state(await channel.send(tape.TRANSPORT_STATE).answer()) == tape.STOP
+    assert tape.read_time_code(await channel.send(tape.TIME_CODE).answer()) == (1, 0, 0, 0)
+    assert overheard == []
+    if rig.shim:
+        await until(lambda: not any(client.unanswered for client in rig.shim.clients.values()))
+
+
+@real_time
+async def test_a_node_lives_through_a_bus_reset(rig):
+    channel, generation = FcpChannel(rig.node), rig.node.generation
+    rig.do(rig.world.reset)
+    assert (await channel.send(tape.PLAY.command).answer()).code is ResponseCode.ACCEPTED
+    assert rig.bus.nodes[GUID] is rig.node and rig.node.generation == generation + 1
+
+
+@real_time
+async def test_unplugging_ends_what_waits_and_the_device_can_come_back(rig):
+    rig.device.handle = lambda request: None
+    exchange = FcpChannel(rig.node).send(tape.TIME_CODE, attempts=99)
+    rig.do(rig.world.unplug, rig.device)
+    with pytest.raises(FcpError, match="left the bus"):
+        await exchange.answer()
+    with pytest.raises(BusError):
+        await rig.node.read(0xFFFF_F000_0404)
+    assert not rig.bus.nodes
+    assert await (await rig.plug(rig.device)).read(0xFFFF_F000_0404) == b"1394"
+
+
+@real_time
+async def test_the_engine_sends_a_prepared_write_despite_a_reset_that_we_have_not_seen(rig):
+    engine, outcomes = Engine(), []
+    write = rig.node.prepare_write(
+        FCP_COMMAND,
+        tape.STOP.command.frame,
+        lambda rcode, _: outcomes.append(rcode),
+        survive_reset=True,
+    )
+    if rig.shim:
+        rig.shim.hold_back_resets = True
+    rig.do(rig.world.reset)
+    engine.arm(engine.monotonic, rig.clock.now(), lambda r: outcomes.append(r.outcome.name), write)
+    await until(lambda: len(outcomes) == 2)
+    engine.close()
+    assert set(outcomes) == {Rcode.COMPLETE, Outcome.PERFORMED.name}
+    assert [request.frame.hex() for request in rig.device.received] == ["0020c460"]
+
+
+if not IS_CHILD:
+
+    def test_the_linux_back_end_keeps_the_contract(shim_library):
+        child = subprocess.run(
+            [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__],
+            env=os.environ | {"LD_PRELOAD": shim_library},
+            capture_output=True,
+            text=True,
+        )
+        assert child.returncode == 0, child.stdout + child.stderr

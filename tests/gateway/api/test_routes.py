@@ -1,0 +1,78 @@
+import json
+import os
+import signal
+
+import pytest
+from websockets.exceptions import InvalidStatus
+from websockets.sync.client import connect
+
+from tests.support.processes import eventually
+
+
+def stream(gateway, **options):
+    return connect(gateway.url.replace("http", "ws") + "/api/v1/stream", proxy=None, **options)
+
+
+def test_status_and_commands(serve):
+    gateway = serve()
+    assert gateway.http.get("/healthz").json()["status"] == "ok"
+    machine = gateway.http.get("/api/v1/machines").json()[0]
+    expected = {"name": "vtr1", "type": "vtr", "online": True, "state": "stopped"}
+    assert machine.items() >= (expected | {"timecode": "01:00:00:00"}).items()
+    assert gateway.command("vtr1", "target_search", wait=30, tape_code="01:00:01:02").is_success
+    assert gateway.machine()["timecode"] == "01:00:01:02"
+    gateway.command("vtr1", "preset", field="sync_point", value="01:02:03:04")
+    (response,) = gateway.command("vtr1", "read", fields=["sync_point"]).json()["responses"]
+    assert response["items"] == [{"field": "sync_point", "value": "01:02:03:04"}]
+    assert 'esgate_machine_online{machine="vtr1"} 1.0' in gateway.http.get("/metrics").text
+    assert "/api/v1/machines/{name}/commands" in gateway.http.get("/openapi.json").json()["paths"]
+
+
+def test_errors_say_why_nothing_happened(serve):
+    gateway = serve()
+    for machine, body, status, complaint in [
+        ("vtr9", '{"command": "stop"}', 404, "there are vtr1, vtr2"),
+        ("vtr1", "stop", 400, "not JSON"),
+        ("vtr1", "[" * 60_000, 400, "not JSON"),
+        ("vtr1", " " * 70_000, 413, "at most"),
+        ("vtr1", '{"command": "shuttle"}', 422, "speed is missing"),
+        ("vtr1", '{"command": "\\ud800"}', 422, "not a known keyword"),
+        ("vtr1", '{"command": "target_search", "tape_code": "01:00:00:27"}', 422, "at 25 fps"),
+        ("vtr1", '{"command": "entry", "channels": ["video"]}', 409, "vtr1: record is disabled"),
+    ]:
+        response = gateway.http.post(f"/api/v1/machines/{machine}/commands", content=body)
+        assert response.headers["content-type"] == "application/problem+json"
+        assert response.status_code == status and complaint in response.json()["detail"]
+
+
+def test_the_stream_gives_a_snapshot_then_changes_and_takes_commands(serve):
+    with stream(serve()) as socket:
+        assert [m["name"] for m in json.loads(socket.recv(30))["machines"]] == ["vtr1", "vtr2"]
+        socket.send(json.dumps({"id": 7, "machine": "vtr2", "command": "std_play"}))
+        seen = []
+        while not seen or seen[-1].get("value", {}).get("timecode", "") < "01:00:00:05":
+            seen.append(json.loads(socket.recv(30)))
+    assert {"type": "result", "id": 7, "responses": []} in seen
+    assert seen[-1]["value"]["name"] == "vtr2"
+
+
+def test_a_page_from_elsewhere_cannot_move_a_deck(serve):
+    gateway = serve()
+    for headers in ({"Origin": "http://elsewhere.example"}, {"Host": "elsewhere.example"}):
+        path = "/api/v1/machines/vtr1/commands"
+        assert (
+            gateway.http.post(path, json={"command": "std_play"}, headers=headers).status_code
+            == 403
+        )
+    with pytest.raises(InvalidStatus):
+        stream(gateway, origin="http://elsewhere.example")
+    assert gateway.machine()["tally"]["command"] == "stop"
+
+
+def test_the_web_process_comes_back_and_the_line_never_notices(serve):
+    gateway = serve()
+    wire, first = gateway.wire(), eventually(lambda: gateway.web_pid)
+    os.kill(first, signal.SIGKILL)
+    wire.send("STD PLAY")
+    eventually(lambda: gateway.machine()["state"] == "playing")
+    assert gateway.web_pid != first

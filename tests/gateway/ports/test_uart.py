@@ -1,0 +1,98 @@
+"""No UART is at hand, so a pty stands under a port that records what is asked of it."""
+
+import asyncio
+import os
+import termios
+import tty
+
+import pytest
+
+from gateway.ports import uart
+from gateway.ports.uart import UartLine, UartSettings
+from tests.support.wire import h
+
+
+class RecordingPort:
+    port, out_waiting = "/dev/ttyS9", 0
+
+    def __init__(self, clock):
+        far, near = os.openpty()
+        tty.setraw(near)
+        vars(self).update(far=far, near=near, clock=clock, settings=[])
+
+    def __setattr__(self, name, value):
+        self.settings.append((name, value, self.clock.now()))
+
+    def fileno(self):
+        return self.near
+
+    def set_low_latency_mode(self, on):
+        self.low_latency = on
+
+    def close(self):
+        os.close(self.near)
+        os.close(self.far)
+
+
+@pytest.fixture
+async def open_uart():
+    lines, clock = [], asyncio.get_running_loop().clock
+
+    def open_line(driver="always"):
+        port = RecordingPort(clock)
+        lines.append(UartLine(port, UartSettings(driver=driver), clock))
+        return lines[-1], port
+
+    yield open_line
+    for line in lines:
+        line.close()
+
+
+async def test_the_kernel_marks_what_comes_in_and_what_goes_out_is_plain(open_uart):
+    line, port = open_uart()
+    flags = termios.tcgetattr(port.near)[0]
+    assert flags & termios.PARMRK and flags & termios.INPCK
+    assert not flags & (termios.IGNBRK | termios.BRKINT | termios.IGNPAR | termios.ISTRIP)
+    line.write_marked(h("82 FF"), after_break=True)
+    assert os.read(port.far, 9) == h("82 FF")
+    assert [setting[:2] for setting in port.settings] == [
+        ("low_latency", True),
+        ("break_condition", True),
+        ("break_condition", False),
+    ]
+
+
+async def test_rts_holds_the_driver_just_while_bytes_leave(open_uart):
+    line, port = open_uart("rts")
+    line.write(bytes(96))
+    await asyncio.sleep(1)
+    (_, on, start), (_, off, end) = (s for s in port.settings if s[0] == "rts")
+    assert (on, off) == (True, False)
+    assert end - start == pytest.approx(96 * 11 / 38_400 * 1e9, rel=0.001)
+
+
+async def test_rs485_mode_is_left_to_the_kernel(open_uart):
+    line, port = open_uart("rs485")
+    line.write(b"x")
+    mode = port.settings[0][1]
+    assert (mode.rts_level_for_tx, mode.rts_level_for_rx) == (True, False)
+    assert "rts" not in [name for name, *_ in port.settings]
+
+
+async def test_a_real_device_is_asked_for_38400_8e1(monkeypatch):
+    asked, (far, near) = [], os.openpty()
+    set_attributes = termios.tcsetattr
+
+    def record_and_drop_parity(fd, when, attributes):
+        asked.append(list(attributes))
+        attributes[2] &= ~termios.PARENB
+        set_attributes(fd, when, attributes)
+
+    monkeypatch.setattr(uart, "_PTY_MAJORS", ())
+    monkeypatch.setattr(termios, "tcsetattr", record_and_drop_parity)
+    uart.open_device(os.ttyname(near), UartSettings(), asyncio.get_running_loop().clock).close()
+    os.close(near)
+    os.close(far)
+    control, speed = asked[0][2], asked[0][4]
+    format_bits = termios.CSIZE | termios.PARENB | termios.PARODD | termios.CSTOPB
+    assert (control & format_bits, speed) == (termios.CS8 | termios.PARENB, termios.B38400)

@@ -1,0 +1,60 @@
+# ruff: noqa: E501
+import codecs
+
+import pytest
+
+from gateway.config import bundled, load_config, parse_config
+from gateway.refusal import StartupError
+
+EXAMPLE = bundled("example.toml")
+SECOND_DECK = '[machines.vtr2]\ntype = "vtr"\nguid = "0800460102611a2c"\naddress = 0x8280\n'
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "complaint"),
+    [
+        ("= 0x8280", "= 0x8281", "machines.vtr1.address: 0x8281 is a poll address; use the even select address 0x8280."),
+        ("= 0x8280", "= 8280", "machines.vtr1.address: 8280 is no tributary address; write it in hex"),
+        ("= 0x8280", "= 0x8080", "is a group's"),
+        ("address =", "adress =", "machines.vtr1.adress: there is no such setting here; did you mean address?"),
+        ("address =", "# address =", "ports[0].machines: vtr1 has no address"),
+        ('"25"', '"26"', "timeline.rate: '26' is no rate; use one of 24, 25"),
+        ('"0800460102611a2b"', '"0800"', "machines.vtr1.guid: '0800' is no GUID"),
+        ("guid =", "# guid =", "machines.vtr1.guid: this setting is missing"),
+        ('"vtr"', '"vcr"', "machines.vtr1.type: it should be 'vtr'"),
+        ("play = 120", "play = -1", "machines.vtr1.latency_ms.play: it should be greater"),
+        ('["vtr1"]', '["vtr9"]', "ports[0].machines: there is no 'vtr9'; use one of vtr1."),
+        ('["vtr1"]', f'["vtr1", "vtr2"]\n{SECOND_DECK}', "vtr1 and vtr2 have one address"),
+        ("tcp://127.0.0.1:3245", "udp://x", "ports[0].url: 'udp://x' is no port; use /dev/ttyUSB0"),
+        ("127.0.0.1:3245", "127.0.0.1:99999", "is not HOST:PORT"),
+        ("127.0.0.1:3245", "0.0.0.0:3245", "ports[0].allow: a TCP port has no login"),
+        ("# driver", "driver", "ports[0].driver: only a serial device"),
+        ("[web]", "[web", "not valid TOML"),
+    ],
+)  # fmt: skip
+def test_a_mistake_gets_one_line_with_its_place(old, new, complaint):
+    with pytest.raises(StartupError) as error:
+        parse_config(EXAMPLE.replace(old, new), "studio.toml")
+    assert str(error.value).startswith("studio.toml: ")
+    assert complaint in str(error.value) and "\n" not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda text: codecs.BOM_UTF8 + text.encode(),
+        lambda text: text.encode("utf-16"),
+        lambda text: text.encode("utf-16-be"),
+        lambda text: text.replace("\n", "\r\n").encode("cp1252") + b"\x1a",
+        lambda text: text.replace("\n", "\r").encode(),
+    ],
+)
+def test_a_file_reads_the_same_however_it_was_saved(tmp_path, save):
+    path = tmp_path / "studio.toml"
+    path.write_bytes(save(EXAMPLE + "# Régie\n"))
+    assert load_config(path) == parse_config(EXAMPLE, "")
+
+
+def test_an_unusual_address_is_a_warning_only():
+    (warning,) = parse_config(EXAMPLE.replace("0x8280", "0x8300"), "").warnings()
+    assert warning.startswith("machines.vtr1.address")

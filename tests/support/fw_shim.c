@@ -1,0 +1,205 @@
+/* LD_PRELOAD: makes /dev/fw* out of the simulated bus in shim.py, which listens at $FW_SHIM.
+ *
+ * A device's descriptor is a SEQPACKET socket with one packet for each event, so read, poll and
+ * close need no hook. Each ioctl is unpacked here, by the kernel's own header, and forwarded. */
+#define _GNU_SOURCE
+#include <dirent.h>
+#include <dlfcn.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/firewire-cdev.h>
+#include <stdarg.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+enum { LIST, OPEN, GET_INFO, ALLOCATE, DEALLOCATE, SEND_REQUEST, SEND_RESPONSE };
+enum { KERNEL_ABI = 6, HEADER = 6 * sizeof(uint64_t) };
+
+typedef struct {
+    uint64_t code; /* what is asked; in the answer, an errno */
+    uint64_t client; /* the inode of its event socket */
+    uint64_t values[4];
+    unsigned char data[4096];
+} packet;
+
+#define REAL(name) ((__typeof__(&name))dlsym(RTLD_NEXT, #name))
+#define POINTER(address) ((void *)(uintptr_t)(address))
+
+static uint64_t inode_of(int fd)
+{
+    struct stat status;
+    return fstat(fd, &status) ? 0 : status.st_ino;
+}
+
+/* Returns the connection, or -1 with errno set. The answer replaces the question. */
+static int ask(packet *p, size_t *length)
+{
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    snprintf(address.sun_path, sizeof address.sun_path, "%s", getenv("FW_SHIM") ?: "");
+    int fd = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0);
+    if (p->code == OPEN)
+        p->client = inode_of(fd);
+    ssize_t got = -1;
+    if (!connect(fd, (struct sockaddr *)&address, sizeof address) &&
+        send(fd, p, HEADER + *length, MSG_NOSIGNAL) > 0)
+        while ((got = recv(fd, p, sizeof *p, 0)) < 0 && errno == EINTR) {
+        }
+    if (got < HEADER || p->code) {
+        close(fd);
+        errno = got < HEADER ? ENODEV : (int)p->code;
+        return -1;
+    }
+    *length = (size_t)got - HEADER;
+    return fd;
+}
+
+static int call(packet *p, size_t *length)
+{
+    int fd = ask(p, length);
+    return fd < 0 ? -1 : close(fd);
+}
+
+static int get_info(packet *p, struct fw_cdev_get_info *info)
+{
+    size_t length = 0;
+    p->code = GET_INFO;
+    p->values[0] = info->version;
+    p->values[1] = info->bus_reset_closure;
+    if (call(p, &length))
+        return -1;
+    if (info->rom)
+        memcpy(POINTER(info->rom), p->data, length < info->rom_length ? length : info->rom_length);
+    struct fw_cdev_event_bus_reset reset = {
+        .closure = info->bus_reset_closure, .type = FW_CDEV_EVENT_BUS_RESET,
+        .node_id = p->values[0], .local_node_id = p->values[1], .bm_node_id = p->values[1],
+        .irm_node_id = p->values[1], .root_node_id = p->values[2], .generation = p->values[3]};
+    if (info->bus_reset)
+        memcpy(POINTER(info->bus_reset), &reset, offsetof(__typeof__(reset), generation) + 4);
+    info->version = KERNEL_ABI;
+    info->rom_length = length;
+    info->card = 0;
+    return 0;
+}
+
+static int allocate(packet *p, struct fw_cdev_allocate *region)
+{
+    size_t length = 0;
+    *p = (packet){ALLOCATE, p->client, {region->offset, region->length, region->closure}, {0}};
+    if (call(p, &length))
+        return -1;
+    region->handle = p->values[0];
+    return 0;
+}
+
+static int send_request(packet *p, const struct fw_cdev_send_request *request)
+{
+    size_t length = request->length;
+    *p = (packet){SEND_REQUEST, p->client,
+                  {request->tcode, request->offset, request->closure, request->generation}, {0}};
+    if (length > sizeof p->data)
+        return errno = EIO, -1;
+    if (request->data)
+        memcpy(p->data, POINTER(request->data), length);
+    return call(p, &length);
+}
+
+static int by_handle(packet *p, uint64_t code, uint32_t handle)
+{
+    size_t length = 0;
+    p->code = code;
+    p->values[0] = handle;
+    return call(p, &length);
+}
+
+int ioctl(int fd, unsigned long request, ...)
+{
+    va_list arguments;
+    va_start(arguments, request);
+    void *argument = va_arg(arguments, void *);
+    va_end(arguments);
+    if (_IOC_TYPE(request) != '#')
+        return REAL(ioctl)(fd, request, argument);
+    packet p = {.client = inode_of(fd)};
+    switch ((uint32_t)request) {
+    case FW_CDEV_IOC_GET_INFO:
+        return get_info(&p, argument);
+    case FW_CDEV_IOC_ALLOCATE:
+        return allocate(&p, argument);
+    case FW_CDEV_IOC_DEALLOCATE:
+        return by_handle(&p, DEALLOCATE, ((struct fw_cdev_deallocate *)argument)->handle);
+    case FW_CDEV_IOC_SEND_REQUEST:
+        return send_request(&p, argument);
+    case FW_CDEV_IOC_SEND_RESPONSE:
+        return by_handle(&p, SEND_RESPONSE, ((struct fw_cdev_send_response *)argument)->handle);
+    default:
+        return errno = ENOTTY, -1;
+    }
+}
+
+static int open_device(unsigned number)
+{
+    size_t length = 0;
+    return ask(&(packet){.code = OPEN, .values = {number}}, &length);
+}
+
+#define HOOK_OPEN(name)                                                                            \
+    int name(const char *path, int flags, ...)                                                     \
+    {                                                                                              \
+        va_list arguments;                                                                         \
+        va_start(arguments, flags);                                                                \
+        mode_t mode = va_arg(arguments, mode_t);                                                   \
+        va_end(arguments);                                                                         \
+        unsigned number;                                                                           \
+        return sscanf(path, "/dev/fw%u", &number) == 1 ? open_device(number)                       \
+                                                       : REAL(name)(path, flags, mode);            \
+    }
+HOOK_OPEN(open)
+HOOK_OPEN(open64)
+
+static __thread DIR *listing;
+static __thread uint64_t unlisted; /* a bit for each device number */
+
+DIR *opendir(const char *path)
+{
+    DIR *directory = REAL(opendir)(path);
+    if (!strcmp(path, "/dev") || !strcmp(path, "/dev/")) {
+        size_t length = 0;
+        packet p = {.code = LIST};
+        listing = directory;
+        unlisted = call(&p, &length) ? 0 : p.values[0];
+    }
+    return directory;
+}
+
+int closedir(DIR *directory)
+{
+    if (directory == listing)
+        listing = NULL;
+    return REAL(closedir)(directory);
+}
+
+/* The computer's own /dev/fw* files are hidden, so that no test can reach a real deck. */
+#define HOOK_READDIR(name, entry_type)                                                             \
+    struct entry_type *name(DIR *directory)                                                        \
+    {                                                                                              \
+        static __thread struct entry_type ours = {.d_ino = 1, .d_type = DT_CHR};                   \
+        if (directory == listing && unlisted) {                                                    \
+            snprintf(ours.d_name, sizeof ours.d_name, "fw%d", __builtin_ctzll(unlisted));          \
+            unlisted &= unlisted - 1;                                                              \
+            return &ours;                                                                          \
+        }                                                                                          \
+        struct entry_type *entry;                                                                  \
+        do                                                                                         \
+            entry = REAL(name)(directory);                                                         \
+        while (entry && directory == listing && !strncmp(entry->d_name, "fw", 2));                 \
+        return entry;                                                                              \
+    }
+HOOK_READDIR(readdir, dirent)
+HOOK_READDIR(readdir64, dirent64)

@@ -1,0 +1,132 @@
+"""The real `esgate` command, from outside."""
+
+import os
+import re
+import select
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import httpx
+import pytest
+
+from tests.support.studio import TWO_DECKS
+from tests.support.wire import Wire
+
+ESGATE = str(Path(sys.executable).with_name("esgate"))
+ANY_WEB_PORT = '[web]\nlisten = "127.0.0.1:0"\n'
+PATIENCE = 30
+
+
+def esgate(*args, env=None):
+    environment = os.environ | (env or {})
+    command = [ESGATE, *map(str, args)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=90, env=environment)
+
+
+def eventually(condition, within=PATIENCE):
+    """For other processes, whose clock cannot be injected."""
+    deadline = time.monotonic() + within
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.02)
+    return result
+
+
+def exchange_on(fd):
+    """A `Wire`'s exchange function for a socket or pty."""
+
+    def read_byte():
+        assert select.select([fd], [], [], PATIENCE)[0], "no answer"
+        byte = os.read(fd, 1)
+        assert byte, "the line closed"
+        return byte
+
+    def exchange(data, count):
+        os.write(fd, data)
+        answer = b""
+        while len(answer) < count:
+            answer += read_byte()
+            if answer.endswith(b"\xff"):
+                assert read_byte() == b"\xff"
+        return answer
+
+    return exchange
+
+
+class Gateway:
+    def __init__(self, folder, toml, args, env):
+        config = folder / "studio.toml"
+        config.write_text(toml if "[web]" in toml else toml + ANY_WEB_PORT)
+        self._log = folder / "stderr.log"
+        with self._log.open("w") as log:
+            self.process = subprocess.Popen(
+                [ESGATE, "serve", config, *args],
+                stdout=subprocess.PIPE,
+                stderr=log,
+                text=True,
+                env=os.environ | env,
+                cwd=folder,
+            )
+        self.banner = ""
+        while "console on" not in self.banner:
+            line = self.process.stdout.readline()
+            assert line, self.log
+            self.banner += line
+        self.url = re.search(r"console on (\S+)/", self.banner)[1]
+        self.tcp_ports = [int(port) for port in re.findall(r"tcp://\S+:(\d+):", self.banner)]
+        self.http = httpx.Client(base_url=self.url, timeout=PATIENCE, trust_env=False)
+        self._connections = []
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    @property
+    def web_pid(self):
+        children = Path(f"/proc/{self.process.pid}/task").glob("*/children")
+        return next((int(pid) for file in children for pid in file.read_text().split()), None)
+
+    def connect(self, port=0):
+        connection = socket.create_connection(("127.0.0.1", self.tcp_ports[port]), PATIENCE)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._connections.append(connection)
+        return connection
+
+    def wire(self, address=0x8280):
+        return Wire(exchange_on(self.connect().fileno()), address)
+
+    def machine(self, name="vtr1"):
+        return self.http.get(f"/api/v1/machines/{name}").json()
+
+    def command(self, machine, command, wait=None, **params):
+        path = f"/api/v1/machines/{machine}/commands"
+        query = {"wait": wait} if wait else None
+        return self.http.post(path, json={"command": command, **params}, params=query)
+
+    def stop(self):
+        self.http.close()
+        for connection in self._connections:
+            connection.close()
+        self.process.terminate()
+        try:
+            self.process.communicate(timeout=PATIENCE)
+        finally:
+            self.process.kill()
+
+
+@pytest.fixture
+def serve(tmp_path_factory):
+    gateways = []
+
+    def start(toml=None, *args, env=None):
+        folder = tmp_path_factory.mktemp("gateway")
+        gateways.append(Gateway(folder, toml or TWO_DECKS.format(rate="25"), args, env or {}))
+        return gateways[-1]
+
+    yield start
+    for gateway in gateways:
+        gateway.stop()
+        assert "Traceback" not in gateway.log, gateway.log

@@ -1,0 +1,228 @@
+"""The kernel's side of fw_shim.c: the simulated bus as /dev/fw*, on a thread of its own."""
+
+import asyncio
+import contextlib
+import errno
+import itertools
+import os
+import socket
+import struct
+import subprocess
+import tempfile
+import threading
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pytest
+
+from firewire.bus import Tcode
+from firewire.clock import Clock
+from firewire.rom import ROM_ADDRESS
+from firewire.sim.bus import SimBus
+from firewire.sim.cassette import Cassette
+from firewire.sim.deck import DeckModel
+from firewire.sim.device import build_rom
+from firewire.sim.tape_subunit import DvDeck
+
+HEADER = struct.Struct("=6Q")
+LOCAL_BUS = 0xFFC0
+FCP_RESPONSE = 0xFFFF_F000_0D00
+CARD_ROM = build_rom(0xCA2D, "Linux", "Card", (0, 0))
+ONE_HOUR = 90_000
+
+
+def dv_deck(guid, clock, **model):
+    """At 25 fps, parked at 01:00:00:00."""
+    device = DvDeck(guid, clock, DeckModel(**model))
+    device.deck.load(Cassette("tape", range(ONE_HOUR - 3000, 2 * ONE_HOUR)), ONE_HOUR)
+    return device
+
+
+@dataclass
+class Client:
+    events: socket.socket
+    number: int
+    reset_closure: int | None = None
+    regions: dict = field(default_factory=dict)
+    unanswered: set = field(default_factory=set)
+
+    def post(self, event):
+        with contextlib.suppress(OSError):
+            self.events.send(event)
+
+
+class ShimBus:
+    """Use `do` to touch the bus or its devices from the test's thread."""
+
+    def __init__(self, path):
+        self.clock = Clock()
+        self.denied = set()
+        self.hold_back_resets = False
+        self.clients = {}
+        self._nodes = {0: None}
+        self._handles = itertools.count()
+        self._listener = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+        self._listener.bind(path)
+        self._listener.listen(64)
+        self._loop = asyncio.new_event_loop()
+        self._loop.add_reader(self._listener, self._accept)
+        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self._thread.start()
+        self.bus = SimBus(self.clock)
+        self.bus.arrived.connect(self._publish)
+
+    def do(self, function, *args):
+        async def call():
+            return function(*args)
+
+        return asyncio.run_coroutine_threadsafe(call(), self._loop).result(30)
+
+    def plug_deck(self, guid, **model):
+        device = dv_deck(guid, self.clock, **model)
+        self.do(self.bus.plug, device)
+        return device
+
+    def close(self):
+        self.do(self.bus.close)
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
+        self._listener.close()
+        for client in self.clients.values():
+            client.events.close()
+
+    def _publish(self, node):
+        number = max(self._nodes) + 1
+        self._nodes[number] = node
+        node.listen_for_fcp()
+        node.fcp_response.connect(lambda frame: self._post_fcp(number, frame))
+        node.reset.connect(lambda: self._post_reset(number))
+        node.gone.connect(lambda: self._withdraw(number))
+
+    def _withdraw(self, number):
+        del self._nodes[number]
+        for inode, client in list(self.clients.items()):
+            if client.number == number:
+                self.clients.pop(inode).events.close()
+
+    def _generation(self):
+        return next((node.generation for node in self.bus.nodes.values()), 0)
+
+    def _node_id(self, number):
+        """Node numbers move at every reset."""
+        return LOCAL_BUS + (list(self._nodes).index(number) + self._generation()) % len(self._nodes)
+
+    def _root_id(self):
+        return LOCAL_BUS + len(self._nodes) - 1
+
+    def _post_reset(self, number):
+        for client in self.clients.values():
+            subscribed = client.number == number and client.reset_closure is not None
+            if subscribed and not self.hold_back_resets:
+                ids = (self._node_id(number), *[self._node_id(0)] * 3, self._root_id())
+                client.post(struct.pack("=Q7I", client.reset_closure, 0, *ids, self._generation()))
+
+    def _post_fcp(self, number, frame):
+        tcode = 0 if len(frame) == 4 else 1
+        for client in self.clients.values():
+            for offset, length, closure in client.regions.values():
+                if offset <= FCP_RESPONSE < offset + length:
+                    client.unanswered.add(handle := next(self._handles))
+                    route = (self._node_id(number), self._node_id(0), 0, self._generation())
+                    head = (closure, 6, tcode, FCP_RESPONSE, *route, handle, len(frame))
+                    client.post(struct.pack("=QIIQ6I", *head) + frame)
+
+    def _accept(self):
+        connection, _ = self._listener.accept()
+        packet = connection.recv(8192)
+        if len(packet) < HEADER.size:
+            connection.close()
+            return
+        code, inode, *values = HEADER.unpack_from(packet)
+        error, results, data = 0, (), b""
+        try:
+            if code == 0:
+                results = (sum(1 << number for number in self._nodes),)
+            elif code == 1:
+                self._open(inode, values[0], connection)
+            elif inode not in self.clients:
+                error = errno.ENODEV
+            else:
+                results, data = self._ioctl(
+                    self.clients[inode], code, values, packet[HEADER.size :]
+                )
+        except OSError as failure:
+            error = failure.errno
+        with contextlib.suppress(OSError):
+            connection.send(HEADER.pack(error, 0, *(*results, 0, 0, 0, 0)[:4]) + data)
+        if code == 1 and not error:
+            connection.setblocking(False)
+        else:
+            connection.close()
+
+    def _open(self, inode, number, connection):
+        if number not in self._nodes or number in self.denied:
+            raise OSError(errno.EACCES if number in self.denied else errno.ENOENT, "")
+        self.clients[inode] = Client(connection, number)
+
+    def _ioctl(self, client, code, values, data):
+        node = self._nodes[client.number]
+        match code:
+            case 2:
+                if values[0] not in (4, 5):  # the events that are sent here are those ABIs'
+                    raise OSError(errno.EINVAL, "")
+                client.reset_closure = values[1]
+                rom = node.device.rom_image if node else CARD_ROM
+                count = len(rom) // 4
+                host_order = struct.pack(f"={count}I", *struct.unpack(f">{count}I", rom))
+                ids = (self._node_id(client.number), self._node_id(0), self._root_id())
+                return (*ids, self._generation()), host_order
+            case 3:
+                client.regions[handle := next(self._handles)] = values[:3]
+                return (handle,), b""
+            case 4 if client.regions.pop(values[0], None):
+                pass
+            case 5:
+                self._send_request(client, node, *values, data)
+            case 6 if values[0] in client.unanswered:
+                client.unanswered.remove(values[0])
+            case _:
+                raise OSError(errno.EINVAL, "")
+        return (), b""
+
+    def _send_request(self, client, node, tcode, offset, closure, generation, data):
+        def complete(rcode, result):
+            client.post(struct.pack("=QIII", closure, 1, rcode, len(result)) + result + bytes(4))
+
+        if generation != self._generation():
+            complete(0x13, b"")
+        elif node is None:
+            start = offset - ROM_ADDRESS
+            found = CARD_ROM[start : start + len(data)] if start >= 0 and tcode in (4, 5) else b""
+            complete(0x00 if found else 0x07, found)
+        else:
+            node.submit(node.prepare(Tcode(tcode), offset, data, complete))
+
+
+def build_shim(folder):
+    library = Path(folder) / "fw_shim.so"
+    source = Path(__file__).with_name("fw_shim.c")
+    flags = ["-shared", "-fPIC", "-Wall", "-Wextra", "-Werror"]
+    subprocess.run(["cc", *flags, source, "-o", library, "-ldl"], check=True)
+    return str(library)
+
+
+@pytest.fixture(scope="session")
+def shim_library(tmp_path_factory):
+    return build_shim(tmp_path_factory.mktemp("shim"))
+
+
+@pytest.fixture
+def shim(shim_library, monkeypatch):
+    """`shim.env` is what a program needs in order to see the simulated bus."""
+    with tempfile.TemporaryDirectory() as folder:  # short, since a socket's path is limited
+        path = os.fspath(Path(folder) / "bus")
+        monkeypatch.setenv("FW_SHIM", path)
+        with contextlib.closing(ShimBus(path)) as bus:
+            bus.env = {"LD_PRELOAD": shim_library, "FW_SHIM": path}
+            yield bus
