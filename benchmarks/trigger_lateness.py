@@ -48,5 +48,7 @@ async def _measure(sleep_loop: Path) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         program = Path(folder) / "sleep_loop"
-        subprocess.run(["cc", "-O2", Path(__file__).with_name("sleep_loop.c"), "-o", program], check=True)
+        subprocess.run(
+            ["cc", "-O2", Path(__file__).with_name("sleep_loop.c"), "-o", program], check=True
+        )
         asyncio.run(_measure(program))

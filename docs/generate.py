@@ -36,7 +36,10 @@ def _page(machine: Machine) -> Iterator[str]:
         "`make docs` generates this page from the code. What is refused gets ERROR, and is left "
         "out of FUNCTION POLL and FIELD POLL, as is whatever a particular device lacks.\n"
     )
-    for title, index in (("Keywords", machine.dialect.keywords), ("Fields", machine.dialect.fields)):
+    for title, index in (
+        ("Keywords", machine.dialect.keywords),
+        ("Fields", machine.dialect.fields),
+    ):
         yield f"## {title}\n"
         yield "| Hex | Name | In JSON | Holds | Support |\n|---|---|---|---|---|"
         for entry in index:

@@ -81,6 +81,7 @@ class Node(ABC):
         self.rom = rom
         self.clock = clock
         self.present = True
+        self.fcp_command: Signal[bytes] = Signal()
         self.fcp_response: Signal[bytes] = Signal()
         self.reset: Signal[[]] = Signal()
         self.gone: Signal[[]] = Signal()

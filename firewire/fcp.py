@@ -10,11 +10,11 @@ import asyncio
 from collections import deque
 from collections.abc import Callable
 from functools import partial
+from typing import ClassVar
 
 from firewire.avc.frames import Command, Ctype, Resend, Response, ResponseCode
 from firewire.bus import FCP_COMMAND, Node, Rcode, Transaction
 from firewire.clock import MS, Alarm
-from firewire.signals import Signal
 
 RESPONSE_WAIT = 250 * MS  # the standard allows 100 ms, and some decks overrun it
 ATTEMPTS = 3
@@ -90,12 +90,18 @@ class Reservation:
 
 
 class FcpChannel:
-    def __init__(self, node: Node, spacing: int = 0) -> None:
+    _open: ClassVar[dict[Node, FcpChannel]] = {}
+
+    @classmethod
+    def of(cls, node: Node) -> FcpChannel:
+        """The channel that all who talk to a node share. It lasts as long as the node."""
+        return cls._open.get(node) or cls(node)
+
+    def __init__(self, node: Node) -> None:
         self.node = node
-        self.spacing = spacing
+        self.spacing = 0
         """The quiet time after each answer. It grows by itself for a node that answers busy."""
         self.response_time = 0
-        self.traffic: Signal[bytes] = Signal()
         self._clock = node.clock
         self._queue: deque[Exchange] = deque()
         self._in_flight: dict[Exchange, tuple[Transaction, asyncio.TimerHandle]] = {}
@@ -107,7 +113,8 @@ class FcpChannel:
         node.listen_for_fcp()
         node.fcp_response.connect(self._take_response)
         node.reset.connect(self._recover_from_reset)
-        node.gone.connect(self.close)
+        node.gone.connect(self._close)
+        self._open[node] = self
 
     def send(self, command: Command, attempts: int = ATTEMPTS) -> Exchange:
         """Written before this returns, if the slot is free. Controls go ahead of the rest."""
@@ -155,10 +162,8 @@ class FcpChannel:
             self._written(exchange, reservation.rcode, b"")
         return exchange
 
-    def close(self) -> None:
-        self.node.fcp_response.disconnect(self._take_response)
-        self.node.reset.disconnect(self._recover_from_reset)
-        self.node.gone.disconnect(self.close)
+    def _close(self) -> None:
+        del self._open[self.node]
         self._resume.clear()
         for exchange in [*self._in_flight, *self._queue, *self._interim]:
             self._land(exchange)
@@ -199,7 +204,7 @@ class FcpChannel:
         exchange.sent_at = sent_at
         give_up = partial(self._retry, exchange, "it does not answer")
         self._in_flight[exchange] = transaction, self._clock.call_later(RESPONSE_WAIT, give_up)
-        self.traffic.emit(exchange.command.frame)
+        self.node.fcp_command.emit(exchange.command.frame)
 
     def _land(self, exchange: Exchange) -> None:
         if flight := self._in_flight.pop(exchange, None):
@@ -233,7 +238,6 @@ class FcpChannel:
         self._send_next()
 
     def _take_response(self, frame: bytes) -> None:
-        self.traffic.emit(frame)
         for exchange in (*self._in_flight, *self._interim):
             if exchange.command.is_answered_by(frame):
                 self._answered(exchange, frame)

@@ -15,6 +15,7 @@ class Cause(StrEnum):
     NO_CASSETTE = auto()
     WRITE_PROTECTED = auto()
     RECORD_DISABLED = auto()
+    HELD = auto()
     WRONG_STATE = auto()
     REJECTED = auto()
     FAILED = auto()

@@ -27,8 +27,8 @@ async def survey_linux_bus() -> tuple[list[Device], str]:
 async def describe(node: Node) -> Device:
     subunits = []
     if node.rom.is_avc:
-        with contextlib.suppress(OSError), contextlib.closing(FcpChannel(node)) as channel:
-            subunits = await find_subunits(channel)
+        with contextlib.suppress(OSError):
+            subunits = await find_subunits(FcpChannel.of(node))
     rom = node.rom
     names = [subunit.type_name for subunit in subunits]
     return Device(guid=f"{rom.guid:016x}", vendor=rom.vendor, model=rom.model, subunits=names)

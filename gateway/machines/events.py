@@ -8,7 +8,7 @@ machine calls it whenever the answer might have changed.
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Protocol
@@ -63,7 +63,11 @@ class Host(Protocol):
     def locate(self, source: Field, trigger: Timecode) -> tuple[TimeScale, int]:
         """The scale that a field counts on, and the trigger's place on it, in fields of the day."""
 
+    def check(self, message: Message) -> None: ...
+
     def expand(self, action: Message) -> list[Message]: ...
+
+    def admits(self, command: Message, controller: Controller) -> bool: ...
 
     def plan(self, commands: Sequence[Message]) -> list[Plan]:
         """For commands in the order in which they will happen."""
@@ -91,8 +95,13 @@ class _Event:
     controller: Controller
     scale: TimeScale
     trigger: int
+    private: bool = False
     steps: list[_Step] = field(default_factory=list)
     commands: list[Message] = field(default_factory=list)
+
+    @property
+    def key(self) -> Hashable:
+        return self if self.private else int(self.definition["name"])
 
 
 @dataclass(eq=False)
@@ -117,12 +126,12 @@ class Events:
         self._host = host
         self._timebase = timebase
         self._rate = timebase.rate
-        self._events: dict[int, _Event] = {}
+        self._events: dict[Hashable, _Event] = {}
         self._scales: set[TimeScale] = set()
 
     @property
     def free_bytes(self) -> int:
-        return BUFFER_BYTES - sum(len(encode(e.definition)) for e in self._events.values())
+        return BUFFER_BYTES - sum(len(encode(e.definition)) for e in self._named())
 
     def count(self, keyword: Keyword) -> int:
         return sum(step.command.keyword is keyword for step in self._steps())
@@ -133,31 +142,39 @@ class Events:
             raise Refusal(Cause.INVALID_ARGUMENT, "event names run from 1 to 255.")
         scale, trigger = self._host.locate(definition["source"], definition["trigger"])
         event = _Event(definition, controller, scale, trigger)
-        self._fill(event)
-        self._check_room(event)
-        self._check_entries_can_be_met(event)
-        if name in self._events:
-            self._remove(self._events[name].steps)
-        try:
-            self._reconcile(event)
-        except Refusal:
-            self.replan()
-            raise
-        self._events[name] = event
-        self._listen_to(scale)
-        self._aim(event.steps)
+        self._fill(event, self._host.expand(definition["action"]))
+        self._add(event)
+
+    def schedule(
+        self, command: Message, scale: TimeScale, trigger: int, controller: Controller
+    ) -> Callable[[], None]:
+        """A private event, at a field of the day on any scale. Returns what cancels it.
+
+        It has no name, so no controller can recall, clear or replace it.
+        """
+        label = self._rate.label(trigger // 2)
+        definition = common.DEFINE_EVENT(
+            name=common.ALL, source=common.TIMELINE_TIME, trigger=label, action=command
+        )
+        event = _Event(definition, controller, scale, trigger, private=True)
+        self._host.check(command)
+        self._fill(event, [command])
+        self._add(event)
+        return lambda: self._cancel([event])
 
     def clear(self, name: int) -> None:
-        for event in list(self._events.values()):
-            if name in (common.ALL, event.definition["name"]):
-                self._remove(event.steps)
-        self.replan()
+        self._cancel([event for event in self._named() if name in (common.ALL, event.key)])
+
+    def close(self) -> None:
+        self._cancel(list(self._events.values()))
 
     def recall(self, name: int) -> list[Message]:
         if name != common.ALL and name not in self._events:
             raise Refusal(Cause.INVALID_ARGUMENT, f"event {name} is not pending.")
-        names = sorted(self._events) if name == common.ALL else [name]
-        return [common.EVENT_RESPONSE(**self._events[n].definition.args) for n in names]
+        definitions = (e.definition for e in self._named() if name in (common.ALL, e.key))
+        return [
+            common.EVENT_RESPONSE(**d.args) for d in sorted(definitions, key=lambda d: d["name"])
+        ]
 
     def drop_entries(self, refusal: Refusal) -> None:
         entries = [step for step in self._steps() if self._host.starts_recording(step.command)]
@@ -167,7 +184,7 @@ class Events:
 
     def redefine(self) -> None:
         """Procedures or tape codes have changed, and with them what events may mean."""
-        for event in list(self._events.values()):
+        for event in self._named():
             definition = event.definition
             try:
                 place = self._host.locate(definition["source"], definition["trigger"])
@@ -190,7 +207,9 @@ class Events:
             if step.target is not None and step.event.scale.origin is not None
         }
         steps = sorted(due, key=due.__getitem__)
-        plans = dict(zip(steps, self._host.plan([step.command for step in steps]), strict=True))
+        admitted = [s for s in steps if self._host.admits(s.command, s.event.controller)]
+        plans = dict.fromkeys(steps, Plan())
+        plans.update(zip(admitted, self._host.plan([s.command for s in admitted]), strict=True))
         leads = {}
         for event in self._events.values():
             latest = 0
@@ -222,16 +241,40 @@ class Events:
             if scale in (None, event.scale):
                 yield from event.steps
 
-    def _fill(self, event: _Event) -> None:
-        event.commands = self._host.expand(event.definition["action"])
+    def _named(self) -> list[_Event]:
+        return [event for event in self._events.values() if not event.private]
+
+    def _add(self, event: _Event) -> None:
+        self._check_room(event)
+        self._check_entries_can_be_met(event)
+        if event.key in self._events:
+            self._remove(self._events[event.key].steps)
+        try:
+            self._reconcile(event)
+        except Refusal:
+            self.replan()
+            raise
+        self._events[event.key] = event
+        self._listen_to(event.scale)
+        self._aim(event.steps)
+
+    def _cancel(self, events: list[_Event]) -> None:
+        self._remove([step for event in events for step in event.steps])
+        self.replan()
+
+    def _fill(self, event: _Event, commands: list[Message]) -> None:
+        event.commands = commands
         event.steps = [_Step(event, command) for command in event.commands]
         if not event.steps:
             raise Refusal(Cause.INVALID_ARGUMENT, "its procedure is empty.")
 
     def _check_room(self, event: _Event) -> None:
-        others = [e for name, e in self._events.items() if name != event.definition["name"]]
-        size = sum(len(encode(e.definition)) for e in (event, *others))
-        if size > BUFFER_BYTES or sum(len(e.steps) for e in (event, *others)) > MAX_STEPS:
+        # Named and private events have room of their own, so neither can crowd the other out.
+        alike = [
+            e for e in (self._events | {event.key: event}).values() if e.private == event.private
+        ]
+        size = 0 if event.private else sum(len(encode(e.definition)) for e in alike)
+        if size > BUFFER_BYTES or sum(len(e.steps) for e in alike) > MAX_STEPS:
             raise Refusal(Cause.BUFFER_FULL, "the event buffer is full. Clear some events.")
 
     def _check_entries_can_be_met(self, event: _Event) -> None:
@@ -338,10 +381,10 @@ class Events:
         """Returns those that had not fired."""
         removed = [step for step in steps if step.disarm()]
         for step in removed:
-            event, name = step.event, step.event.definition["name"]
+            event = step.event
             event.steps = [other for other in event.steps if other is not step]
-            if not event.steps and self._events.get(name) is event:
-                del self._events[name]
+            if not event.steps and self._events.get(event.key) is event:
+                del self._events[event.key]
         return removed
 
     def _report(self, event: _Event, refusal: Refusal) -> None:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from esbus.dialects import common
@@ -32,6 +33,15 @@ _TIME_STANDARDS = {
 }
 
 
+@dataclass(frozen=True)
+class Hold:
+    """One controller's sole use of a machine. Another's STOP still wins, and calls `broken`."""
+
+    controller: Controller
+    holder: str
+    broken: Callable[[], None]
+
+
 class Machine:
     dialect: ClassVar[Dialect]
     refused: ClassVar[Mapping[Entry, str]] = {
@@ -52,6 +62,7 @@ class Machine:
         self.changed: Signal[[]] = Signal()
         self.settings = self._defaults()
         """The fields that hold just what they were given."""
+        self._hold: Hold | None = None
         self._controllers: set[Controller] = set()
         self._planned_for: Hashable = None
         self.commands: dict[Keyword, Callable[[Request], object]] = {
@@ -97,6 +108,23 @@ class Machine:
         self._controllers.discard(controller)
         self.subscriptions.mute(controller)
 
+    def hold(self, hold: Hold) -> None:
+        if self._hold:
+            raise self._held(self._hold)
+        self._hold = hold
+        self.events.replan()
+        self.changed.emit()
+
+    def release(self, hold: Hold) -> None:
+        if self._hold is hold:
+            self._hold = None
+            self.events.replan()
+            self.changed.emit()
+
+    def admits(self, command: Message, controller: Controller) -> bool:
+        """While it is held, others may ask, use their own timeline and events, and STOP."""
+        return not self._is_stranger(controller) or not _changes_state(command) or _is_stop(command)
+
     def submit(
         self, message: Message, controller: Controller, timing: Timing | None = None
     ) -> Request:
@@ -106,6 +134,10 @@ class Machine:
         request = Request(message, controller, timing)
         try:
             self.check(message)
+            if self._hold and not self.admits(message, controller):
+                raise self._held(self._hold)
+            if self._hold and self._is_stranger(controller) and _is_stop(message):
+                self._hold.broken()
             self.commands[message.keyword](request)
         except TimecodeError as error:
             request.finish(Refusal(Cause.INVALID_ARGUMENT, f"{error}."))
@@ -152,6 +184,7 @@ class Machine:
             "online": self.online,
             "state": "ready" if self.online else "offline",
             "timecode": None,
+            "held_by": self._hold.holder if self._hold else None,
         }
 
     def refresh(self) -> None:
@@ -167,7 +200,7 @@ class Machine:
             controller.send(common.FAILURE())
 
     async def close(self) -> None:
-        self.events.clear(common.ALL)
+        self.events.close()
         self.subscriptions.close()
 
     # What a dialect's machine overrides
@@ -227,6 +260,12 @@ class Machine:
             self.check(command)
         return commands
 
+    def _is_stranger(self, controller: Controller) -> bool:
+        return self._hold is not None and self._hold.controller is not controller
+
+    def _held(self, hold: Hold) -> Refusal:
+        return Refusal(Cause.HELD, f"it is held by {hold.holder}. STOP aborts that.")
+
     def _defaults(self) -> dict[Field, Any]:
         return {field: field.default for field in self.dialect.fields if field.default is not None}
 
@@ -274,6 +313,14 @@ class Machine:
     def _execute_procedure(self, request: Request) -> None:
         for command in self.procedures.expand(request.message):
             request.finish(self.submit(command, request.controller).refusal, quietly=True)
+
+
+def _changes_state(command: Message) -> bool:
+    return command.keyword.wire[0] >= FIRST_TYPE_SPECIFIC or command.keyword is common.CRESET
+
+
+def _is_stop(command: Message) -> bool:
+    return command.keyword.name == "STOP"
 
 
 def _send_all(request: Request, responses: list[Message]) -> None:

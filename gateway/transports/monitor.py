@@ -86,7 +86,7 @@ class DeviceMonitor:
         if node.rom.guid != self.guid:
             return
         try:
-            self.channel, self._open_error = FcpChannel(node), None
+            self.channel, self._open_error = FcpChannel.of(node), None
         except OSError as error:
             self._open_error = error
             return

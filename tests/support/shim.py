@@ -110,10 +110,12 @@ class ShimBus:
 
     def _node_id(self, number):
         """Node numbers move at every reset."""
-        return LOCAL_BUS + (list(self._nodes).index(number) + self._generation()) % len(self._nodes)
+        guids = [None, *self.bus.devices]
+        place = guids.index(self._nodes[number] and self._nodes[number].rom.guid)
+        return LOCAL_BUS + (place + self._generation()) % len(guids)
 
     def _root_id(self):
-        return LOCAL_BUS + len(self._nodes) - 1
+        return LOCAL_BUS + len(self.bus.devices)
 
     def _post_reset(self, number):
         for client in self.clients.values():
