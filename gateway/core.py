@@ -6,16 +6,16 @@ import contextlib
 from firewire.bus import Bus
 from firewire.clock import MS, SECOND, Clock
 from firewire.linux import LinuxBus
-from gateway.config.schema import TIME_OF_DAY, Config
+from gateway.config.machines import TIME_OF_DAY
+from gateway.config.schema import Config
 from gateway.machines.deck_machine import DeckMachine
 from gateway.machines.machine import Machine
-from gateway.machines.vtr import VtrMachine
+from gateway.machines.types import DECK_MACHINES
 from gateway.ports.protocols import build_ports
 from gateway.simulation import guid_of, simulated_bus
 from gateway.timescale import Timebase, TimeOfDay
-from gateway.transports.monitor import DeviceMonitor
+from gateway.transports.build import build_transport
 from gateway.transports.tape import TapeDriver
-from gateway.transports.transport import Latency, Transport
 from native.engine import Engine
 
 FIRST_CONTACT = SECOND
@@ -58,10 +58,9 @@ class Core:
         self.bus.close()
 
     def _build_machine(self, name: str) -> Machine:
-        latency_ms = self.config.machines[name].latency_ms
-        latency = Latency(round(latency_ms.play * MS), round(latency_ms.record * MS))
-        monitor = DeviceMonitor(self.bus, guid_of(self.config, name), TapeDriver(), self.timebase)
-        return VtrMachine(name, Transport(monitor, latency, self.timebase))
+        settings, guid = self.config.machines[name], guid_of(self.config, name)
+        transport = build_transport(self.bus, guid, TapeDriver(), settings, self.timebase)
+        return DECK_MACHINES[settings.type](name, transport)
 
     def _connect_external_times(self) -> None:
         for name, machine in self.machines.items():

@@ -9,25 +9,19 @@ from collections.abc import Callable
 from pathlib import Path
 
 from firewire.clock import Clock
-from gateway.config.endpoints import HostPort
 from gateway.config.schema import Config
-from gateway.control.board import StatusBoard
-from gateway.control.machine_calls import offer_machines
-from gateway.control.metrics import offer_metrics
-from gateway.control.server import ControlServer
 from gateway.control.web_process import keep_web_running
 from gateway.core import Core
 from gateway.machines.deck_machine import DeckMachine
 from gateway.ports import tcp
 from gateway.ports.port import explain
 from gateway.refusal import StartupError
+from gateway.services import control_server
 
 log = logging.getLogger(__name__)
 
 
-async def serve(
-    config: Config, state: Path | None, ready: Callable[[Core, HostPort], None]
-) -> None:
+async def serve(config: Config, state: Path | None, ready: Callable[[Core, str], None]) -> None:
     clock, stop = Clock(), asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as by nohup
@@ -42,22 +36,15 @@ async def serve(
         core = Core(config, clock)
         stack.push_async_callback(core.close)
         await core.start()
-        server = control_server(core)
-        web = asyncio.create_task(keep_web_running(listener, server, clock))
+        server = await stack.enter_async_context(control_server(core, state))
+        web = asyncio.create_task(keep_web_running(listener, config.web, server, clock))
         stack.callback(web.cancel)
         for deck in core.decks.values():
             _log_presence(deck)
         gc.freeze()  # so that no later collection walks all that start-up made
-        ready(core, HostPort(config.web.listen.host, listener.getsockname()[1]))
+        ready(core, config.web.url(listener.getsockname()[1]))
         await stop.wait()
     await asyncio.wait([web])
-
-
-def control_server(core: Core) -> ControlServer:
-    server = ControlServer(StatusBoard(core.clock, core.timebase.rate.fields_to_ns(1)))
-    offer_machines(core, server)
-    offer_metrics(core, server)
-    return server
 
 
 def _log_presence(deck: DeckMachine) -> None:

@@ -8,6 +8,7 @@ from fastapi.responses import PlainTextResponse, Response
 from fastapi.staticfiles import StaticFiles
 
 from gateway import __version__
+from gateway.api import changers, sequences, traffic
 from gateway.api.commands import MAX_BODY, call_core, load_json, machine_status, run_command
 from gateway.api.guard import SameOriginGuard
 from gateway.api.problems import Problem
@@ -67,6 +68,8 @@ def build_app(core: CoreClient) -> FastAPI:
     async def stream(socket: WebSocket) -> None:
         await Stream(socket, core).run()
 
+    for part in (changers, sequences, traffic):
+        app.include_router(part.routes(core))
     app.mount("/", StaticFiles(directory=str(resources.files("web") / "console"), html=True))
     return app
 

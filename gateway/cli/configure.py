@@ -7,7 +7,8 @@ import typer
 
 if TYPE_CHECKING:
     from gateway.config.endpoints import LineUrl
-    from gateway.config.schema import Config, PortConfig
+    from gateway.config.ports import PortConfig
+    from gateway.config.schema import Config
 
 
 def init() -> None:
@@ -32,7 +33,7 @@ def check(config: Annotated[Path, typer.Argument(help="A TOML file.")]) -> None:
         )
     for port in settings.ports:
         print(f"  {describe_port(settings, port, port.url)}")
-    print(f"  console on http://{settings.web.listen}/")
+    print(f"  console on {settings.web.url()}")
     for warning in settings.warnings():
         print(f"Warning: {warning}")
 
@@ -47,5 +48,6 @@ def describe_port(config: "Config", port: "PortConfig", url: "LineUrl") -> str:
     for name in port.machines:
         machine = config.machines[name]
         number = f" machine {machine.number}" if machine.number else ""
-        places.append(f"{name} {machine.address:04X}{number}")
+        on_esbus = port.protocol != "sony9pin"
+        places.append(f"{name} {machine.address:04X}{number}" if on_esbus else name)
     return f"{port.protocol} on {url}: {', '.join(places)}"

@@ -25,7 +25,7 @@ def send(
 
     from esbus.dialects import common, system
     from esbus.link.controller import LinkError
-    from gateway.config.schema import select_address
+    from gateway.config.values import select_address
     from gateway.ports.conversation import converse
 
     candidates = [dialect_named(dialect)] if dialect else list(reversed(DIALECTS.values()))

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from gateway.config.endpoints import HostPort
     from gateway.core import Core
 
 
@@ -31,10 +30,10 @@ def serve(
     asyncio.run(gateway.serve(settings, state, _announce))
 
 
-def _announce(core: "Core", web: "HostPort") -> None:
+def _announce(core: "Core", web: str) -> None:
     from gateway.cli.configure import describe_bus, describe_port
 
     print(f"esgate is running: {describe_bus(core.config)}. Ctrl-C ends it.")
     for port in core.ports:
         print(f"  {describe_port(core.config, port.config, port.url)}")
-    print(f"  console on http://{web}/", flush=True)
+    print(f"  console on {web}", flush=True)

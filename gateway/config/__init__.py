@@ -8,7 +8,7 @@ from pathlib import Path
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from gateway.config.schema import SETTING_NAMES, Config
+from gateway.config.schema import Config, setting_names
 from gateway.refusal import StartupError
 from gateway.textfile import decode_text
 
@@ -52,7 +52,7 @@ def _explain(error: ErrorDetails) -> str:
     place = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in parts).lstrip(".")
     match error["type"]:
         case "extra_forbidden":
-            close = difflib.get_close_matches(str(error["loc"][-1]).lower(), SETTING_NAMES, n=1)
+            close = difflib.get_close_matches(str(error["loc"][-1]).lower(), setting_names(), n=1)
             text = "there is no such setting here" + (
                 f"; did you mean {close[0]}?" if close else "."
             )

@@ -7,6 +7,7 @@ import socket
 import sys
 
 from firewire.clock import SECOND, Clock
+from gateway.config.web import WebConfig
 from gateway.control.calls import MAX_LINE
 from gateway.control.server import ControlServer
 
@@ -17,7 +18,9 @@ EXIT_PATIENCE = 2 * SECOND
 log = logging.getLogger(__name__)
 
 
-async def keep_web_running(listener: socket.socket, server: ControlServer, clock: Clock) -> None:
+async def keep_web_running(
+    listener: socket.socket, web: WebConfig, server: ControlServer, clock: Clock
+) -> None:
     """The core owns the listener, so requests wait out a restart and are not refused."""
     pause = FIRST_PAUSE
     while True:

@@ -11,7 +11,7 @@ from typing import Any
 from firewire.clock import SECOND, Clock
 from firewire.signals import Signal
 from gateway.config.endpoints import HostPort, LineKind, LineUrl
-from gateway.config.schema import PortConfig
+from gateway.config.ports import PortConfig
 from gateway.ports import tcp
 from gateway.ports.line import Line, SessionFactory
 from gateway.ports.pty import open_pty

@@ -4,8 +4,10 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from firewire.clock import Clock
-from gateway.config.schema import Config, PortConfig
+from gateway.config.ports import PortConfig
+from gateway.config.schema import Config
 from gateway.machines.machine import Machine
+from gateway.ports import ninepin
 from gateway.ports.port import Port
 from gateway.ports.tributaries import Placement, TributarySession
 from gateway.ports.uart import UartSettings
@@ -31,4 +33,4 @@ def _tributaries(
     return Port(port, uart, lambda line: TributarySession(line, placement, port, clock), clock)
 
 
-_PROTOCOLS = {"esbus": _tributaries}
+_PROTOCOLS = {"esbus": _tributaries, "sony9pin": ninepin.build_port}

@@ -11,7 +11,7 @@ from esbus.service.outbox import Outbox
 from esbus.service.tributary import TributaryService
 from esbus.table import Field, Message
 from firewire.clock import MS, Alarm, Clock
-from gateway.config.schema import PortConfig
+from gateway.config.ports import PortConfig
 from gateway.machines.machine import Machine
 from gateway.ports.line import Line
 from gateway.refusal import Refusal

@@ -1,0 +1,9 @@
+"""The routes for sequences."""
+
+from fastapi import APIRouter
+
+from gateway.control.client import CoreClient
+
+
+def routes(core: CoreClient) -> APIRouter:
+    return APIRouter(prefix="/api/v1")

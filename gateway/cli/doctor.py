@@ -1,0 +1,5 @@
+"""`esgate doctor`"""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,5 @@
+"""`esgate monitor`"""
+
+import typer
+
+commands = typer.Typer()

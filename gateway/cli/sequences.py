@@ -1,0 +1,5 @@
+"""`esgate sequences`"""
+
+import typer
+
+commands = typer.Typer()

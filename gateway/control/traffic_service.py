@@ -1,0 +1,8 @@
+"""Live traffic, as the web process sees them."""
+
+from gateway.control.server import ControlServer
+from gateway.core import Core
+
+
+def offer_traffic(core: Core, server: ControlServer) -> None:
+    pass
