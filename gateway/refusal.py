@@ -21,6 +21,7 @@ class Cause(StrEnum):
     FAILED = auto()
     LATE = auto()
     INTERRUPTED = auto()
+    TIMED_OUT = auto()
 
 
 _ERROR_CODES = {

@@ -6,24 +6,50 @@ import socket
 import sys
 
 import uvicorn
+from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from gateway.api.app import build_app
-from gateway.api.commands import MAX_BODY
-from gateway.control.calls import MAX_LINE
+from gateway.api.limits import MAX_BODY, MAX_CONNECTIONS, REQUEST_PATIENCE
+from gateway.control.calls import MAX_LINE, WebSettings
 from gateway.control.client import CoreClient
 
 _NICENESS = 5  # the core goes first
+_UNSENT_BYTES = 16 * 1024  # or the kernel would queue minutes of old values for a slow client
+
+
+class _BoundedHttp(H11Protocol):
+    """Limits that no middleware can hold, because they come before there is a request."""
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        if len(self.connections) > MAX_CONNECTIONS:
+            transport.abort()
+        else:
+            self.loop.call_later(REQUEST_PATIENCE, self._drop_if_silent)
+
+    def _drop_if_silent(self) -> None:
+        if self.cycle is None and self in self.connections:
+            self.transport.abort()
 
 
 async def _main(listener: socket.socket, control: socket.socket) -> None:
-    core = CoreClient(*await asyncio.open_unix_connection(sock=control, limit=MAX_LINE))
+    reader, writer = await asyncio.open_unix_connection(sock=control, limit=MAX_LINE)
+    if not (first_line := await reader.readline()).endswith(b"\n"):
+        return
+    settings, core = WebSettings.model_validate_json(first_line), CoreClient(reader, writer)
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _UNSENT_BYTES)
     server = uvicorn.Server(
         uvicorn.Config(
-            build_app(core),
-            log_level="warning",
+            build_app(core, settings),
+            http=_BoundedHttp,
+            log_level="error",  # its warnings are about clients, who could fill the log
             access_log=False,
             proxy_headers=False,
+            server_header=False,
+            ssl_certfile=settings.tls_certificate,
+            ssl_keyfile=settings.tls_key,
             ws_max_size=MAX_BODY,
+            ws_per_message_deflate=False,  # it would be done anew for each client
             timeout_graceful_shutdown=1,
         )
     )

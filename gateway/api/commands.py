@@ -1,20 +1,51 @@
 """Commands in JSON, for both REST and the WebSocket. They are parsed here, off the core's loop."""
 
 import json
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import BaseModel, Field
 
 from esbus import codec
 from esbus.dialects import DIALECTS
 from esbus.errors import NotationError
+from gateway.api.limits import MAX_BODY, is_too_deep, too_deep
 from gateway.api.problems import Problem
+from gateway.api.schemas import TIMECODE_PATTERN
 from gateway.control import calls
 from gateway.control.client import CALL_TIMEOUT, CoreClient, CoreUnavailableError
-from gateway.refusal import Cause, Refusal
+from gateway.refusal import Refusal
 
-MAX_BODY = 64 * 1024
+__all__ = ["MAX_BODY", "When", "call_core", "load_json", "machine_status", "run_command"]
+
+MAX_WAIT = 1200
+MAX_WAITING = calls.MAX_CALLS_IN_FLIGHT // 2
+"""So that those who wait can never keep a STOP from the core."""
+
+
+class When(BaseModel):
+    wait: Annotated[
+        float | None,
+        Field(
+            gt=0,
+            le=MAX_WAIT,
+            description="Answer once the device has finished, or fail after this many seconds.",
+            examples=[30],
+        ),
+    ] = None
+    at: Annotated[
+        str | None,
+        Field(
+            json_schema_extra={"pattern": TIMECODE_PATTERN},
+            description="Take effect at this time on the machine's timeline, as an event.",
+            examples=["00:10:00:00"],
+        ),
+    ] = None
 
 
 def load_json(text: str | bytes) -> Any:
+    data = text.encode(errors="replace") if isinstance(text, str) else text
+    if is_too_deep(data):
+        raise too_deep()
     try:
         return json.loads(text)
     except (ValueError, RecursionError):
@@ -38,15 +69,26 @@ async def call_core(core: CoreClient, call: calls.Call, timeout: float = CALL_TI
 
 
 async def run_command(
-    core: CoreClient, machine: object, command: Any, wait: float | None = None
+    core: CoreClient,
+    machine: object,
+    command: Any,
+    wait: float | None = None,
+    at: str | None = None,
 ) -> dict[str, Any]:
     status = machine_status(core, machine)
-    dialect = DIALECTS[status["type"]]
+    name, dialect = status["name"], DIALECTS[status["type"]]
     try:
-        wire = codec.encode(codec.from_json(command, dialect))
-    except (NotationError, RecursionError) as error:
-        raise Problem(422, f"{error}.", Cause.INVALID_ARGUMENT) from None
-    submit = calls.Submit(machine=status["name"], message=wire.hex(), wait=wait)
-    responses = await call_core(core, submit, CALL_TIMEOUT + (wait or 0))
-    messages = (m for data in responses for m in codec.decode(bytes.fromhex(data), dialect))
-    return {"responses": [codec.to_json(message) for message in messages]}
+        wire = codec.encode(codec.from_json(command, dialect)).hex()
+    except NotationError as error:
+        raise Problem(422, f"{error}.") from None
+    if at is not None:
+        if wait is not None:
+            raise Problem(422, "a command takes `wait` or `at`, not both.")
+        event = await call_core(core, calls.Schedule(machine=name, message=wire, at=at))
+        return {"status": "scheduled", "event": event, "responses": []}
+    if wait is not None and core.calls_in_flight >= MAX_WAITING:
+        raise Problem(429, f"{MAX_WAITING} commands are waiting already. Try again.")
+    submit = calls.Submit(machine=name, message=wire, wait=wait)
+    result = await call_core(core, submit, CALL_TIMEOUT + (wait or 0))
+    messages = codec.decode(bytes.fromhex("".join(result["responses"])), dialect)
+    return {"status": result["status"], "responses": list(map(codec.to_json, messages))}

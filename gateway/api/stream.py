@@ -1,72 +1,172 @@
-"""The WebSocket: a snapshot, then changes. It takes commands too."""
+"""The WebSocket: a snapshot, then numbered changes. It takes commands too."""
 
 import asyncio
 import contextlib
+import itertools
+import json
+from collections.abc import Iterable
 from typing import Any
 
 from fastapi import WebSocket, WebSocketDisconnect
+from pydantic import ValidationError
 
-from gateway.api.commands import load_json, run_command
+from gateway.api.commands import When, load_json, run_command
+from gateway.api.guard import require_control, role_of
 from gateway.api.problems import Problem
 from gateway.control import calls
 from gateway.control.client import CoreClient
 
+MAX_UNANSWERED = 256
+MAX_TOPICS = 256
+
+_GONE = (WebSocketDisconnect, RuntimeError)
+
+Key = tuple[str, str]
+
+
+def _dumps(value: object) -> str:
+    return json.dumps(value, separators=(",", ":"))
+
+
+class Changes:
+    """Tells every stream of a change, which is serialised once for them all."""
+
+    def __init__(self, core: CoreClient) -> None:
+        self.streams: set[Stream] = set()
+        self._mirror = core.mirror
+        self._members: dict[Key, str] = {}
+        core.listeners.add(self._note)
+
+    def message(self, key: Key, number: int) -> str:
+        if (members := self._members.get(key)) is None:
+            value = self._mirror[key[0]].get(key[1])
+            members = _dumps({"topic": key[0], "key": key[1], "value": value})[1:]
+            if value is not None:
+                self._members[key] = members
+        return f'{{"type":"change","seq":{number},{members}'
+
+    def _note(self, topic: str, key: str) -> None:
+        self._members.pop((topic, key), None)
+        for stream in self.streams:
+            stream.note(topic, key)
+
 
 class Stream:
-    """One client. A slow one misses values, and so holds nobody back."""
+    """One client. It is owed keys and not values, so a slow one gets only the newest."""
 
-    def __init__(self, socket: WebSocket, core: CoreClient) -> None:
+    def __init__(self, socket: WebSocket, core: CoreClient, changes: Changes) -> None:
         self._socket = socket
         self._core = core
-        self._changed: dict[tuple[str, str], None] = {}
+        self._changes = changes
+        self._topics: frozenset[str] | None = None
+        self._owes_snapshot = True
+        self._owed: dict[Key, None] = {}
         self._news = asyncio.Event()
+        self._answering: set[asyncio.Task[None]] = set()
 
     async def run(self) -> None:
+        if (topics := self._socket.query_params.get("topics")) is not None:
+            self._topics = frozenset(topics.split(",")[:MAX_TOPICS])
         await self._socket.accept()
-        self._core.listeners.add(self._note_change)
-        sending = asyncio.create_task(self._send_changes())
+        self._changes.streams.add(self)
+        sending = asyncio.create_task(self._send_news())
         try:
-            with contextlib.suppress(WebSocketDisconnect, RuntimeError):
-                await self._take_commands()
+            with contextlib.suppress(*_GONE):
+                await self._take_requests()
         finally:
-            self._core.listeners.discard(self._note_change)
+            self._changes.streams.discard(self)
             sending.cancel()
 
-    def _note_change(self, topic: str, key: str) -> None:
-        self._changed[topic, key] = None
-        self._news.set()
+    def note(self, topic: str, key: str) -> None:
+        if self._wants(topic, key):
+            self._owed[topic, key] = None
+            self._news.set()
 
-    async def _send_changes(self) -> None:
+    def _wants(self, topic: str, key: str) -> bool:
+        return self._topics is None or not self._topics.isdisjoint((topic, f"{topic}/{key}"))
+
+    async def _send_news(self) -> None:
+        with contextlib.suppress(*_GONE):
+            for number in itertools.count():
+                while not (self._owes_snapshot or self._owed):
+                    self._news.clear()
+                    await self._news.wait()
+                if self._owes_snapshot:
+                    self._owes_snapshot, self._owed = False, {}
+                    await self._socket.send_text(_dumps(self._snapshot(number)))
+                else:
+                    key = next(iter(self._owed))
+                    del self._owed[key]
+                    await self._socket.send_text(self._changes.message(key, number))
+
+    def _snapshot(self, number: int) -> dict[str, Any]:
         mirror = self._core.mirror
-        with contextlib.suppress(WebSocketDisconnect, RuntimeError):
-            await self._socket.send_json(
-                {
-                    "type": "snapshot",
-                    "gateway": mirror[calls.GATEWAY]["about"],
-                    "machines": list(mirror[calls.MACHINES].values()),
-                }
-            )
-            while await self._news.wait():
-                self._news.clear()
-                changed, self._changed = self._changed, {}
-                for topic, key in changed:
-                    change = {"topic": topic, "key": key, "value": mirror[topic].get(key)}
-                    await self._socket.send_json({"type": "change", **change})
+        topics = {
+            topic: wanted
+            for topic, values in mirror.items()
+            if (wanted := {key: value for key, value in values.items() if self._wants(topic, key)})
+        }
+        return {
+            "type": "snapshot",
+            "seq": number,
+            "role": role_of(self._socket.scope),
+            "gateway": mirror[calls.GATEWAY]["about"],
+            "machines": list(topics.get(calls.MACHINES, {}).values()),
+            "topics": topics,
+        }
 
-    async def _take_commands(self) -> None:
+    async def _take_requests(self) -> None:
+        """Each has a task, so that a STOP need not wait for a search. They start in order."""
         while (frame := await self._socket.receive())["type"] == "websocket.receive":
-            await self._socket.send_json(
-                await self._answer(frame.get("text") or frame.get("bytes") or "")
-            )
+            task = asyncio.create_task(self._answer(frame.get("text") or frame.get("bytes") or ""))
+            self._answering.add(task)
+            task.add_done_callback(self._answering.discard)
+            if len(self._answering) >= MAX_UNANSWERED:
+                await asyncio.wait(self._answering, return_when=asyncio.FIRST_COMPLETED)
 
-    async def _answer(self, text: str | bytes) -> dict[str, Any]:
+    async def _answer(self, text: str | bytes) -> None:
         request_id = None
         try:
-            command = load_json(text)
-            if not isinstance(command, dict):
+            request = load_json(text)
+            if not isinstance(request, dict):
                 raise Problem(422, 'send {"machine": "vtr1", "command": "std_play"}.')
-            request_id = command.pop("id", None)
-            result = await run_command(self._core, command.pop("machine", None), command)
+            request_id = request.pop("id", None)
+            answer = {"type": "result", "id": request_id, **await self._carry_out(request)}
         except Problem as problem:
-            return {"type": "error", "id": request_id, "problem": problem.body()}
-        return {"type": "result", "id": request_id, **result}
+            answer = {"type": "error", "id": request_id, "problem": problem.body()}
+        with contextlib.suppress(*_GONE):
+            await self._socket.send_text(_dumps(answer))
+
+    async def _carry_out(self, request: dict[str, Any]) -> dict[str, Any]:
+        match "command" if "command" in request else request.get("type"):
+            case "command":
+                return await self._command(request)
+            case "subscribe":
+                self._subscribe(request.get("topics"))
+                return {}
+            case "ping":
+                return {"core": await self._core.is_responsive()}
+        raise Problem(422, 'send a "command", or the "type" subscribe or ping.')
+
+    async def _command(self, request: dict[str, Any]) -> dict[str, Any]:
+        require_control(self._socket.scope)
+        try:
+            when = When.model_validate(_take(request, When.model_fields), strict=True)
+        except ValidationError as error:
+            raise Problem.from_invalid(error.errors()[0]) from None
+        machine = request.pop("machine", None)
+        return await run_command(self._core, machine, request, when.wait, when.at)
+
+    def _subscribe(self, topics: object) -> None:
+        if not (
+            isinstance(topics, list)
+            and len(topics) <= MAX_TOPICS
+            and all(isinstance(t, str) for t in topics)
+        ):
+            raise Problem(422, f'topics: list up to {MAX_TOPICS}, like ["ports", "machines/vtr1"].')
+        self._topics, self._owes_snapshot = frozenset(topics), True
+        self._news.set()
+
+
+def _take(request: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    return {name: request.pop(name) for name in names if name in request}

@@ -19,7 +19,9 @@ GatewayUrl = Annotated[str, typer.Option("--url", envvar="ESGATE_URL", help="The
 
 def credentials() -> dict[str, str]:
     """The token comes from the environment, since anyone can read a command line."""
-    token = os.environ.get("ESGATE_TOKEN")
+    token = os.environ.get("ESGATE_TOKEN", "").strip()
+    if not (token.isascii() and token.isprintable()):  # the HTTP library's error would quote it
+        raise StartupError("ESGATE_TOKEN holds a character that no token has.")
     return {"Authorization": f"Bearer {token}"} if token else {}
 
 

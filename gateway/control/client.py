@@ -3,14 +3,17 @@
 import asyncio
 import itertools
 import json
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
-from gateway.control.calls import MAX_CALLS_IN_FLIGHT, Call, pack
+from gateway.control.calls import MAX_CALLS_IN_FLIGHT, MAX_LINE, Call, Ping, pack
 from gateway.refusal import Cause, Refusal
 
 CALL_TIMEOUT = 5.0
+PING_TIMEOUT = 1.5
+_RECENTLY = 0.25
 
 
 class CoreUnavailableError(Exception):
@@ -27,11 +30,19 @@ class CoreClient:
         self._writer = writer
         self._ids = itertools.count(1)
         self._waiting: dict[int, asyncio.Future[dict[str, Any]]] = {}
+        self._heard_at = -math.inf
+        self._pinging: asyncio.Task[bool] | None = None
+
+    @property
+    def calls_in_flight(self) -> int:
+        return len(self._waiting)
 
     async def call(self, call: Call, timeout: float = CALL_TIMEOUT) -> Any:
         """Raises the core's `Refusal`."""
         if len(self._waiting) >= MAX_CALLS_IN_FLIGHT:
             raise CoreUnavailableError("too many requests are waiting for the core.")
+        if self._writer.transport.get_write_buffer_size() > MAX_LINE:
+            raise CoreUnavailableError("the core has stopped reading.")
         number = next(self._ids)
         self._waiting[number] = asyncio.get_running_loop().create_future()
         try:
@@ -46,6 +57,21 @@ class CoreClient:
             raise Refusal(Cause(reply["cause"]), reply["text"])
         return reply["result"]
 
+    async def is_responsive(self) -> bool:
+        """Whether the mirror is live. However many ask, the core has a few pings a second."""
+        if asyncio.get_running_loop().time() - self._heard_at < _RECENTLY:
+            return True
+        if not self._pinging or self._pinging.done():
+            self._pinging = asyncio.create_task(self._ping())
+        return await asyncio.shield(self._pinging)
+
+    async def _ping(self) -> bool:
+        try:
+            await self.call(Ping(), PING_TIMEOUT)
+        except CoreUnavailableError:
+            return False
+        return True
+
     async def follow(self) -> None:
         """Returns when the core has gone."""
         try:
@@ -55,6 +81,7 @@ class CoreClient:
             pass
 
     def _take(self, message: dict[str, Any]) -> None:
+        self._heard_at = asyncio.get_running_loop().time()
         if "changes" not in message:
             if (waiter := self._waiting.get(message["id"])) and not waiter.done():
                 waiter.set_result(message)

@@ -1,20 +1,33 @@
 """Machines and ports, as the web process sees and commands them."""
 
+import contextlib
 import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
 
 from esbus.codec import decode, encode, show
 from esbus.dialects import common
 from esbus.errors import DecodeError
+from esbus.kinds import BYTE
 from esbus.table import Field, Message
-from firewire.clock import SECOND
+from esbus.timecode import Timecode, TimecodeError
+from firewire.clock import MS, SECOND
 from gateway import __version__
 from gateway.control import calls
 from gateway.control.board import StatusBoard
 from gateway.control.server import ControlServer
 from gateway.core import Core
+from gateway.machines.deck_machine import DeckMachine
 from gateway.machines.machine import Machine
+from gateway.machines.request import Request
 from gateway.refusal import Cause, Refusal
+from gateway.transports.order import Order
 
+FIRST_WORD = 300 * MS
+"""How long an answer is held back in case the device rejects the command."""
+
+_LOOK_EVERY = 5 * MS
 _notice_numbers = itertools.count(1)
 
 
@@ -58,32 +71,112 @@ def offer_machines(core: Core, server: ControlServer) -> None:
     for index, port in enumerate(core.ports):
         port.changed.connect(board.show(calls.PORTS, str(index), port.status))
 
-    async def submit(call: calls.Submit) -> list[str]:
+    async def submit(call: calls.Submit) -> dict[str, Any]:
         machine = core.machines[call.machine]
-        controller = _WebController(machine, board)
-        try:
-            message = _decode(call, machine)
-            request = machine.submit(message, controller)
-            if request.refusal:
-                raise request.refusal
-            if call.wait is not None:
-                async with core.clock.timeout(round(call.wait * SECOND)):
-                    await request.finished()
-            return controller.responses or []
-        except TimeoutError:
-            raise Refusal(Cause.LATE, f"{machine.name}: not finished in {call.wait:g} s.") from None
-        except Refusal as refusal:
-            raise Refusal(refusal.cause, f"{machine.name}: {refusal}") from None
-        finally:
-            controller.responses = None
-            machine.detach(controller)
+        with _conversation(machine, board) as controller:
+            earlier = _latest_order(machine)
+            request = _submit(machine, _decode(call.message, machine), controller)
+            if call.wait is None:
+                finished = await _await_first_word(machine, request, earlier)
+            else:
+                finished = await _await_end(machine, request, call.wait)
+            status = "finished" if finished else "accepted"
+            return {"status": status, "responses": controller.responses}
+
+    async def schedule(call: calls.Schedule) -> int:
+        machine = core.machines[call.machine]
+        with _conversation(machine, board) as controller:
+            name = _free_event_name(machine)
+            definition = common.DEFINE_EVENT(
+                name=name,
+                source=common.TIMELINE_TIME,
+                trigger=_future_time(machine, call.at),
+                action=_decode(call.message, machine),
+            )
+            _submit(machine, definition, controller)
+            return name
 
     server.handle(calls.Submit, submit)
+    server.handle(calls.Schedule, schedule)
 
 
-def _decode(call: calls.Submit, machine: Machine) -> Message:
+@contextlib.contextmanager
+def _conversation(machine: Machine, board: StatusBoard) -> Iterator[_WebController]:
+    controller = _WebController(machine, board)
     try:
-        (message,) = decode(bytes.fromhex(call.message), machine.dialect)
+        yield controller
+    except Refusal as refusal:
+        raise Refusal(refusal.cause, f"{machine.name}: {refusal}") from None
+    finally:
+        controller.responses = None
+        machine.detach(controller)
+
+
+def _submit(machine: Machine, message: Message, controller: _WebController) -> Request:
+    request = machine.submit(message, controller)
+    if request.refusal:
+        raise request.refusal
+    return request
+
+
+async def _await_end(machine: Machine, request: Request, seconds: float) -> bool:
+    try:
+        async with machine.timebase.clock.timeout(round(seconds * SECOND)):
+            await request.finished()
+    except TimeoutError:
+        text = f"not finished in {seconds:g} s. It goes on unless you send STOP."
+        raise Refusal(Cause.TIMED_OUT, text) from None
+    return True
+
+
+async def _await_first_word(machine: Machine, request: Request, earlier: Order | None) -> bool:
+    """Until the device has said yes or no, if it does so soon. True if it has even finished."""
+    for _ in range(FIRST_WORD // _LOOK_EVERY):
+        try:
+            async with machine.timebase.clock.timeout(_LOOK_EVERY):
+                await request.finished()
+                return True
+        except TimeoutError:
+            order = _latest_order(machine)
+            if order and order is not earlier and order.exchange.outcome and not order.refusal():
+                break
+        except Refusal as refusal:
+            if refusal.cause is not Cause.INTERRUPTED:
+                raise
+            break  # To be replaced by the next command is no fault.
+    return False
+
+
+def _latest_order(machine: Machine) -> Order | None:
+    return machine.transport.order if isinstance(machine, DeckMachine) else None
+
+
+def _free_event_name(machine: Machine) -> int:
+    """From the top, because controllers on the line count from 1."""
+    taken = {event["name"] for event in machine.events.recall(common.ALL)}
+    if not (free := set(range(1, BYTE.high + 1)) - taken):
+        raise Refusal(Cause.BUFFER_FULL, "every event name is in use. Clear some events.")
+    return max(free)
+
+
+def _future_time(machine: Machine, text: str) -> Timecode:
+    """The standard would wait for tomorrow's coincidence, which no script means."""
+    rate, timeline = machine.rate, machine.timeline
+    try:
+        label = Timecode.parse(text)
+        frame = rate.field(label) / 2
+    except TimecodeError as error:
+        raise Refusal(Cause.INVALID_ARGUMENT, f"at: {error}.") from None
+    now = timeline.position(machine.timebase.clock.now())
+    if now is not None and timeline.origin is not None and rate.nearest(frame - now) <= 0:
+        reading = rate.label(math.floor(now))
+        raise Refusal(Cause.LATE, f"{label} is in the past: the timeline reads {reading}.")
+    return label
+
+
+def _decode(wire: str, machine: Machine) -> Message:
+    try:
+        (message,) = decode(bytes.fromhex(wire), machine.dialect)
     except DecodeError as error:
         raise Refusal(Cause.INVALID_ARGUMENT, f"{error}.") from None
     if message.keyword.response:

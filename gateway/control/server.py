@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
 
 from gateway.control.board import StatusBoard
-from gateway.control.calls import Call, pack
+from gateway.control.calls import Call, Ping, pack
 from gateway.refusal import Cause, Refusal
 
 CallT = TypeVar("CallT", bound=Call)
@@ -20,6 +20,7 @@ class ControlServer:
     def __init__(self, board: StatusBoard) -> None:
         self.board = board
         self._handlers: dict[str, tuple[type[Call], Callable[[Any], Awaitable[Any]]]] = {}
+        self.handle(Ping, lambda _: asyncio.sleep(0))
 
     def handle(self, call: type[CallT], handler: Callable[[CallT], Awaitable[Any]]) -> None:
         """A handler returns something that JSON can hold, or raises a `Refusal`."""

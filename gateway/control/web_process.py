@@ -8,7 +8,7 @@ import sys
 
 from firewire.clock import SECOND, Clock
 from gateway.config.web import WebConfig
-from gateway.control.calls import MAX_LINE
+from gateway.control.calls import MAX_LINE, WebSettings, pack
 from gateway.control.server import ControlServer
 
 FIRST_PAUSE = SECOND // 5
@@ -26,7 +26,7 @@ async def keep_web_running(
     while True:
         started_at = clock.now()
         try:
-            status = await _run_once(listener, server, clock)
+            status = await _run_once(listener, web, server, clock)
             log.warning("the web process ended with status %s, and will be started again.", status)
         except OSError as error:
             log.error("the web process cannot be started: %s.", error.strerror)
@@ -35,7 +35,9 @@ async def keep_web_running(
         await clock.sleep(pause)
 
 
-async def _run_once(listener: socket.socket, server: ControlServer, clock: Clock) -> int | None:
+async def _run_once(
+    listener: socket.socket, web: WebConfig, server: ControlServer, clock: Clock
+) -> int | None:
     ours, theirs = socket.socketpair()
     with ours:
         with theirs:
@@ -48,10 +50,23 @@ async def _run_once(listener: socket.socket, server: ControlServer, clock: Clock
                 process_group=0,
             )
         try:
-            await server.serve(*await asyncio.open_unix_connection(sock=ours, limit=MAX_LINE))
+            reader, writer = await asyncio.open_unix_connection(sock=ours, limit=MAX_LINE)
+            writer.write(pack(_settings(web).model_dump()))
+            await server.serve(reader, writer)
         finally:
             await _end(process, clock)
     return process.returncode
+
+
+def _settings(web: WebConfig) -> WebSettings:
+    return WebSettings(
+        host=web.listen.host,
+        hosts=web.hosts,
+        control_tokens=[token.get_secret_value() for token in web.control_tokens],
+        read_tokens=[token.get_secret_value() for token in web.read_tokens],
+        tls_certificate=str(web.tls_certificate) if web.tls_certificate else None,
+        tls_key=str(web.tls_key) if web.tls_key else None,
+    )
 
 
 async def _end(process: asyncio.subprocess.Process, clock: Clock) -> None:
