@@ -19,7 +19,7 @@ def _tokens(value: object) -> tuple[SecretStr, ...]:
     tokens = value if isinstance(value, list) else [value]
     if not all(isinstance(t, str) and re.fullmatch(r"[!-~]{16,256}", t) for t in tokens):
         raise ValueError(f"a token is 16 to 256 ASCII characters with no space; {_MAKE_A_TOKEN}")
-    return tuple(map(SecretStr, tokens))
+    return tuple(SecretStr(str(token)) for token in tokens)
 
 
 def _host_name(name: str) -> str:
