@@ -105,6 +105,34 @@ class ListOf(Kind):
         return f"a list, each {self.element.describe()}"
 
 
+class Enclosed(ListOf):
+    """A list inside a field. Other items may follow it, so it never stands bare."""
+
+    def __init__(self, element: Kind) -> None:
+        super().__init__(element, always_wrapped=True)
+
+    def show(self, value: tuple[Any, ...]) -> str:
+        return f"[{', '.join(map(self.element.show, value))}]"
+
+
+class Counted(ListOf):
+    """Values behind a count of them."""
+
+    def __init__(self, element: Kind, count_size: int) -> None:
+        super().__init__(element)
+        self.count_size = count_size
+
+    def read(self, reader: Reader) -> tuple[Any, ...]:
+        return tuple(self.element.read(reader) for _ in range(reader.number(self.count_size)))
+
+    def write(self, value: tuple[Any, ...], writer: Writer) -> None:
+        if len(value) >> 8 * self.count_size:
+            raise NotationError(f"a list of {len(value):,} is too long for its count")
+        writer += len(value).to_bytes(self.count_size)
+        for element in value:
+            self.element.write(element, writer)
+
+
 class Name(Kind):
     """The name of a keyword or a field.
 

@@ -11,12 +11,14 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from enum import IntEnum
-from typing import Any
+from typing import Any, ClassVar
 
 from esbus.cursors import Reader, Words, Writer
 from esbus.errors import NotationError
-from esbus.table import Dialect
-from esbus.timecode import Timecode, TimecodeError
+from esbus.table import Dialect, slug
+from esbus.timecode import FineTimecode, SignedTimecode, Timecode, TimecodeError
+
+_LABEL = r"\d\d?[:;.]\d\d[:;.]\d\d[:;.]\d\d(/2)?"
 
 
 class Kind(ABC):
@@ -87,6 +89,50 @@ class Code(Number):
 
     def show(self, value: int) -> str:
         return f"0x{value:0{2 * self.size}X}"
+
+
+class NamedCode(Code):
+    """A code of which any value is valid, and a few have names. JSON takes either."""
+
+    def __init__(self, names: Mapping[str, int], size: int = 1) -> None:
+        super().__init__(size)
+        self.names = names
+        self._name_of = {code: name for name, code in names.items()}
+
+    def parse(self, words: Words) -> int:
+        word = words.word("a code")
+        return self.names[slug(word)] if slug(word) in self.names else self._integer(word)
+
+    def show(self, value: int) -> str:
+        return self._name_of.get(value) or super().show(value)
+
+    def describe(self) -> str:
+        named = ", ".join(f"{name} ({code})" for name, code in self.names.items())
+        return f"{super().describe()}, or {named}"
+
+
+class Coordinate(NamedCode):
+    """A place in a routing switcher. The highest value is the wildcard."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__({"all": (1 << 8 * size) - 1}, size)
+
+    def show(self, value: int) -> str:
+        return "all" if value == self.high else str(value)
+
+
+class Strides(Number):
+    """Three bytes with the range of one. A single byte that ends the message is taken too."""
+
+    def __init__(self) -> None:
+        super().__init__(3, signed=True)
+        self.low, self.high = -128, 127
+
+    def read(self, reader: Reader) -> int:
+        value = reader.number(1 if reader.remaining == 1 else self.size, signed=True)
+        if not self.low <= value <= self.high:
+            reader.object_to(f"{value} is not {self.describe()}")
+        return value
 
 
 class Speed(Number):
@@ -185,14 +231,17 @@ class Bits(Number):
 class Time(Kind):
     """Four packed BCD bytes, HH MM SS FF. Where the flags stand is assumed."""
 
+    pattern = rf"^{_LABEL}$"
+    """Of the text and the JSON string."""
+    holds: ClassVar[type[Timecode | SignedTimecode | FineTimecode]] = Timecode
     _SECOND_FIELD = 0x80  # of the seconds byte
     _DROP_FRAME = 0x40  # of the frames byte
     _COLOUR_FRAME = 0x80  # of the frames byte
 
-    def read(self, reader: Reader) -> Timecode | None:
+    def read(self, reader: Reader) -> Any:
         return self._unpack(reader.take(4), reader)
 
-    def write(self, value: Timecode, writer: Writer) -> None:
+    def write(self, value: Any, writer: Writer) -> None:
         writer += bytes.fromhex(
             f"{value.hours:02}{value.minutes:02}{value.seconds:02}{value.frames:02}"
         )
@@ -200,9 +249,9 @@ class Time(Kind):
             writer[-2] |= self._SECOND_FIELD * value.second_field
             writer[-1] |= self._DROP_FRAME * value.drop_frame
 
-    def parse(self, words: Words) -> Timecode:
+    def parse(self, words: Words) -> Any:
         try:
-            return Timecode.parse(words.word("a timecode"))
+            return self.holds.parse(words.word("a timecode"))
         except TimecodeError as error:
             raise NotationError(str(error)) from None
 
@@ -228,6 +277,44 @@ class Time(Kind):
         except TimecodeError as error:
             reader.object_to(str(error))
             return None
+
+
+class SignedTime(Time):
+    """The top bit of the hours is the sign."""
+
+    pattern = rf"^[+-]?{_LABEL}$"
+    holds = SignedTimecode
+    _NEGATIVE = 0x80
+
+    def read(self, reader: Reader) -> SignedTimecode | None:
+        hours, *rest = reader.take(4)
+        label = self._unpack(bytes((hours & ~self._NEGATIVE, *rest)), reader)
+        return SignedTimecode(label, bool(hours & self._NEGATIVE)) if label else None
+
+    def write(self, value: SignedTimecode, writer: Writer) -> None:
+        super().write(value.label, writer)
+        writer[-4] |= self._NEGATIVE * value.negative
+
+    def describe(self) -> str:
+        return "a signed time, HH:MM:SS:FF or -HH:MM:SS:FF"
+
+
+class FineTime(Time):
+    """High-resolution time. That its two further bytes are a binary fraction is assumed."""
+
+    pattern = rf"^{_LABEL}(\.\d+)?$"
+    holds = FineTimecode
+
+    def read(self, reader: Reader) -> FineTimecode | None:
+        label, fraction = super().read(reader), reader.number(2)
+        return FineTimecode(label, fraction) if label else None
+
+    def write(self, value: FineTimecode, writer: Writer) -> None:
+        super().write(value.label, writer)
+        writer += value.fraction.to_bytes(2)
+
+    def describe(self) -> str:
+        return "a time with a fraction of a frame, such as 00:01:00:00.25"
 
 
 class Raw(Kind):
@@ -306,3 +393,5 @@ class Text(Raw):
 BYTE = Number()
 SPEED = Speed()
 TIME = Time()
+SIGNED_TIME = SignedTime()
+FINE_TIME = FineTime()

@@ -74,6 +74,8 @@ class Field(Entry):
     value: Kind
     default: Any = None
     presettable: bool = False
+    pointers: Mapping[str, Field] = field(default_factory=dict)
+    """Of a multidimensional field: the members that place an item, and the pointer for each."""
 
     def __call__(self, value: Any) -> Item:
         return Item(self, value)
@@ -95,6 +97,11 @@ class Item:
 
     field: Field
     value: Any
+
+    @property
+    def place(self) -> tuple[int, ...]:
+        """Which item of a multidimensional field it is."""
+        return tuple(self.value[member] for member in self.field.pointers)
 
 
 EntryT = TypeVar("EntryT", bound=Entry)
@@ -122,6 +129,13 @@ class Dialect:
     def __init__(self, name: str, machine_type: int, *tables: ModuleType) -> None:
         self.name = name
         self.machine_type = machine_type
-        rows = [row for table in tables for row in vars(table).values()]
+        rows = [row for table in tables for row in _flatten(vars(table).values())]
         self.keywords = Index("keyword", (row for row in rows if isinstance(row, Keyword)))
         self.fields = Index("information field", (row for row in rows if isinstance(row, Field)))
+        self.keywords.extensions |= self.fields.extensions
+
+
+def _flatten(rows: Iterable[object]) -> Iterator[object]:
+    """A table may keep a family of rows in tuples."""
+    for row in rows:
+        yield from _flatten(row) if isinstance(row, tuple) else (row,)

@@ -9,6 +9,8 @@ from typing import TypeVar
 
 _NS_PER_SECOND = 1_000_000_000
 _LABEL = re.compile(r"(\d\d?)[:;.](\d\d)[:;.](\d\d)([:;.])(\d\d)(/2)?", re.ASCII)
+_FINE_LABEL = re.compile(r"((?:\d\d?[:;.]){3}\d\d(?:/2)?)(\.\d+)", re.ASCII)
+_FINE = 0x10000
 _DROPPED_PER_MINUTE = 2
 
 Frames = TypeVar("Frames", int, float)
@@ -54,6 +56,39 @@ class Timecode:
     def __str__(self) -> str:
         label = f"{self.hours:02}:{self.minutes:02}:{self.seconds:02}:{self.frames:02}"
         return f"{label}/2" if self.second_field else label
+
+
+@dataclass(frozen=True, slots=True)
+class SignedTimecode:
+    """A count that passes through zero as -1, -0, +0, +1 (Supplement 3, field 46h)."""
+
+    label: Timecode
+    negative: bool = False
+
+    @classmethod
+    def parse(cls, text: str) -> SignedTimecode:
+        return cls(Timecode.parse(text[1:] if text[:1] in "+-" else text), text[:1] == "-")
+
+    def __str__(self) -> str:
+        return f"{'-' * self.negative}{self.label}"
+
+
+@dataclass(frozen=True, slots=True)
+class FineTimecode:
+    """High-resolution time: a label, and 65,536ths of a frame."""
+
+    label: Timecode
+    fraction: int = 0
+
+    @classmethod
+    def parse(cls, text: str) -> FineTimecode:
+        """Read `HH:MM:SS:FF`, or `HH:MM:SS:FF.25` with a decimal fraction of a frame."""
+        if not (match := _FINE_LABEL.fullmatch(text)):
+            return cls(Timecode.parse(text))
+        return cls(Timecode.parse(match[1]), min(_FINE - 1, round(float(match[2]) * _FINE)))
+
+    def __str__(self) -> str:
+        return str(self.label) + f"{self.fraction / _FINE:.5f}"[1:].rstrip("0").rstrip(".")
 
 
 @dataclass(frozen=True)
@@ -119,6 +154,20 @@ class Rate:
         seconds, frames = divmod(frame, self.nominal)
         minutes, seconds = divmod(seconds, 60)
         return Timecode(*divmod(minutes, 60), seconds, frames, drop_frame=self.drop_frame)
+
+    def signed_label(self, frames: int) -> SignedTimecode:
+        return SignedTimecode(self.label(-1 - frames if frames < 0 else frames), frames < 0)
+
+    def signed_count(self, count: SignedTimecode) -> int:
+        frames = self.frame(count.label)
+        return -1 - frames if count.negative else frames
+
+    def fine_label(self, frames: float) -> FineTimecode:
+        whole, fraction = divmod(round(frames * _FINE), _FINE)
+        return FineTimecode(self.label(whole), fraction)
+
+    def fine_offset(self, offset: FineTimecode) -> float:
+        return self.offset(offset.label) + offset.fraction / _FINE
 
     @cached_property
     def _ns_per_nominal_second(self) -> int:

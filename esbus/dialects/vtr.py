@@ -2,9 +2,12 @@
 
 from enum import IntEnum
 
-from esbus.compounds import ITEM, KEYWORD, Record
-from esbus.dialects.common import SuccessLevel
-from esbus.kinds import BYTE, SPEED, TIME, Bits, Choice, Code, Number, Raw
+from esbus.compounds import ITEM, Record
+from esbus.dialects.parameters import CODE_FROM_TAPE, MOTION_TALLY, NO_USERBITS, USERBITS
+from esbus.dialects.parameters import ServoReference as ServoReference
+from esbus.dialects.parameters import Switch as Switch
+from esbus.dialects.parameters import Validity as Validity
+from esbus.kinds import BYTE, SPEED, TIME, Bits, Choice, Code, Number
 from esbus.table import Field, Keyword, MotionClass
 from esbus.timecode import Timecode
 
@@ -14,18 +17,6 @@ LOCALLY_SPECIFIED = 0xFF
 """As the value of PARKING ACCURACY or SYNCHRONISM ACCURACY in a PRESET."""
 
 CHANNELS = Bits(3, {0: "video", 1: "sync", 2: "vitc", 7: "ltc"} | {7 + n: f"audio{n}" for n in range(1, 17)})
-
-
-class Switch(IntEnum):
-    OFF = 0x00
-    ON = 0x01
-
-
-class ServoReference(IntEnum):
-    AUTO = 0x00
-    VIDEO_IN = 0x01
-    EXTERNAL = 0x02
-    LOCAL = 0xFF
 
 
 class RecordMode(IntEnum):
@@ -53,12 +44,6 @@ class TapeCodeIdentifier(IntEnum):
     TT2 = 0x03
     AUTO = 0x04
     INVALID = 0xFF
-
-
-class Validity(IntEnum):
-    VALID = 0x00
-    DERIVED = 0x01
-    NOT_VALID = 0xFF
 
 
 class EditField(IntEnum):
@@ -108,8 +93,6 @@ class TapeEe(IntEnum):
 
 _SPEED = {"speed": SPEED}
 _CHANNELS = {"channels": CHANNELS}
-_CODE_FROM_TAPE = Record({"validity": Choice(Validity), "time": TIME})
-_USERBITS = Record({"specification": BYTE, "groups": Raw(size=4)})
 
 STOP = Keyword(0x41, "STOP", "STOP", motion=TMC)
 VARIABLE_PLAY = Keyword(0x42, "VARIABLE PLAY", "VAPL", motion=TMC, params=_SPEED)
@@ -142,11 +125,11 @@ PLAYBACK_CHANNEL_SELECT = Keyword(0x65, "PLAYBACK CHANNEL SELECT", "PLCS", param
 CHANNEL_MUTE_SELECT = Keyword(0x66, "CHANNEL MUTE SELECT", "CMUS", params=_CHANNELS)
 TAPE_EE_SELECT = Keyword(0x67, "TAPE/EE SELECT", "TEES", params={"mode": Choice(TapeEe)})
 
-LTC_FROM_TAPE = Field(0x41, "LTC FROM TAPE", "LTFT", value=_CODE_FROM_TAPE)
-VITC_FROM_TAPE = Field(0x42, "VITC FROM TAPE", "VIFT", value=_CODE_FROM_TAPE)
+LTC_FROM_TAPE = Field(0x41, "LTC FROM TAPE", "LTFT", value=CODE_FROM_TAPE)
+VITC_FROM_TAPE = Field(0x42, "VITC FROM TAPE", "VIFT", value=CODE_FROM_TAPE)
 SELECTED_TAPE_CODE = Field(0x43, "SELECTED TAPE CODE", "SETC", value=Record({"identifier": Choice(TapeCodeIdentifier), "time": TIME}))
-USERBITS_FROM_TAPE_LTC = Field(0x44, "USERBITS FROM TAPE LTC", "UFTL", value=_USERBITS)
-USERBITS_FROM_TAPE_VITC = Field(0x45, "USERBITS FROM TAPE VITC", "UFTV", value=_USERBITS)
+USERBITS_FROM_TAPE_LTC = Field(0x44, "USERBITS FROM TAPE LTC", "UFTL", value=USERBITS)
+USERBITS_FROM_TAPE_VITC = Field(0x45, "USERBITS FROM TAPE VITC", "UFTV", value=USERBITS)
 TT1 = Field(0x46, "TT1", "TTON", aliases=("T T 1", "TAPE TIMER 1"), value=TIME, presettable=True)
 TT2 = Field(0x47, "TT2", "TTTW", aliases=("T T 2", "TAPE TIMER 2"), value=TIME, presettable=True)
 READY_TALLY = Field(0x48, "READY TALLY", "REDT", value=Choice(Switch))
@@ -169,7 +152,7 @@ PARKING_ACCURACY = Field(0x5B, "PARKING ACCURACY", "PARK", value=BYTE, default=0
 SYNCHRONISM_ACCURACY = Field(0x5C, "SYNCHRONISM ACCURACY", "SYAC", value=BYTE, default=0, presettable=True)
 TRACKING_SELECTION_TALLY = Field(0x5E, "TRACKING SELECTION TALLY", "TRKT", value=Choice(Tracking))
 ANTI_CLOG_CONTROL_TALLY = Field(0x5F, "ANTI-CLOG CONTROL TALLY", "ANCT", value=Choice(AntiClog))
-TMC_TALLY = Field(0x61, "TMC TALLY", "TMCT", value=Record({"keyword": KEYWORD, "success": Choice(SuccessLevel)}))
+TMC_TALLY = Field(0x61, "TMC TALLY", "TMCT", value=MOTION_TALLY)
 VELOCITY_TALLY = Field(0x62, "VELOCITY TALLY", "VELT", value=SPEED)
 TIMELINE_CORRECTION_TALLY = Field(0x63, "TIMELINE CORRECTION TALLY", "TLCT", value=Number(signed=True), default=0)
 PLAYBACK_CHANNEL_TALLY = Field(0x65, "PLAYBACK CHANNEL TALLY", "PLCT", value=CHANNELS)
@@ -177,9 +160,9 @@ CHANNEL_MUTE_TALLY = Field(0x66, "CHANNEL MUTE TALLY", "CMUT", value=CHANNELS)
 TAPE_EE_TALLY = Field(0x67, "TAPE/EE TALLY", "TEET", value=Choice(TapeEe))
 TIMECODE_TO_TAPE_LTC = Field(0x68, "TIMECODE TO TAPE LTC", "TTTL", value=TIME)
 TIMECODE_TO_TAPE_VITC = Field(0x69, "TIMECODE TO TAPE VITC", "TTTV", value=TIME)
-USERBITS_TO_TAPE_LTC = Field(0x6A, "USERBITS TO TAPE LTC", "UTTL", value=_USERBITS)
-USERBITS_TO_TAPE_VITC = Field(0x6B, "USERBITS TO TAPE VITC", "UTTV", value=_USERBITS)
+USERBITS_TO_TAPE_LTC = Field(0x6A, "USERBITS TO TAPE LTC", "UTTL", value=USERBITS)
+USERBITS_TO_TAPE_VITC = Field(0x6B, "USERBITS TO TAPE VITC", "UTTV", value=USERBITS)
 PRESETTABLE_TIME_SOURCE_LTC = Field(0x6C, "PRESETTABLE TIME SOURCE LTC", "PTSL", value=TIME, default=Timecode(), presettable=True)
 PRESETTABLE_TIME_SOURCE_VITC = Field(0x6D, "PRESETTABLE TIME SOURCE VITC", "PTSV", value=TIME, default=Timecode(), presettable=True)
-PRESETTABLE_UB_SOURCE_LTC = Field(0x6E, "PRESETTABLE UB SOURCE LTC", "PUSL", value=_USERBITS, default={"specification": 0, "groups": bytes(4)}, presettable=True)
-PRESETTABLE_UB_SOURCE_VITC = Field(0x6F, "PRESETTABLE UB SOURCE VITC", "PUSV", value=_USERBITS, default={"specification": 0, "groups": bytes(4)}, presettable=True)
+PRESETTABLE_UB_SOURCE_LTC = Field(0x6E, "PRESETTABLE UB SOURCE LTC", "PUSL", value=USERBITS, default=NO_USERBITS, presettable=True)
+PRESETTABLE_UB_SOURCE_VITC = Field(0x6F, "PRESETTABLE UB SOURCE VITC", "PUSV", value=USERBITS, default=NO_USERBITS, presettable=True)

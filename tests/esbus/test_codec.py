@@ -9,7 +9,7 @@ from esbus import codec, compounds, kinds
 from esbus.dialects import DIALECTS, VTR
 from esbus.errors import DecodeError, ErrorCode, NotationError
 from esbus.table import Item, Message
-from esbus.timecode import Timecode
+from esbus.timecode import FineTimecode, SignedTimecode, Timecode
 from tests.support.wire import h
 
 dialects = st.sampled_from(list(DIALECTS.values()))
@@ -30,6 +30,10 @@ def plain_values(kind):
             return st.integers(kind.low, kind.high)
         case kinds.Choice():
             return st.sampled_from(kind.choices)
+        case kinds.SignedTime():
+            return st.builds(SignedTimecode, labels, st.booleans())
+        case kinds.FineTime():
+            return st.builds(FineTimecode, labels, st.integers(0, 0xFFFF))
         case kinds.Time():
             return labels
         case kinds.Text():

@@ -1,0 +1,97 @@
+"""Every row of Supplement 3, chapter 2, with bytes written from its format descriptions."""
+
+import pytest
+
+from esbus import codec
+from esbus.dialects import ATR
+from esbus.errors import ErrorCode
+from tests.support.tables import check_table
+from tests.support.wire import h
+
+KEYWORDS = """
+41 | STOP
+42 00 80 00 | VARIABLE PLAY 0.5
+43 | PLAY
+44 FF FF FE | STEP -2
+45 FC 00 00 | AUDIBLE FAST -4
+46 7F 00 00 | SHUTTLE 127
+49 01 | CAPSTAN REFERENCE SELECT external
+4A 04 | REHEARSE SELECT rehearse
+4A 37 | REHEARSE SELECT 0x37
+4B | RECORD STROBE
+4C | RECORD EXIT
+4D 02 | TAPE CODE SELECT tapetimer
+4E 12 26 00 02 | TARGET SEARCH 12:26:00:02
+4F | SYNC PREROLL SEARCH
+50 | SYNC
+51 | LOCK
+52 | LOCK PREROLL SEARCH
+53 | CHASE
+58 | TAPE RELEASE
+59 37 | FIXED SPEED SELECT ips 9 606
+60 77 00 01 00 00 00 00 | PRESET REQUESTED OFFSET 00:01:00:00
+61 | FAST FORWARD
+62 | FAST REVERSE
+64 00 00 00 00 00 00 00 55 | RECORD READY SELECT audio1+audio3+audio5+audio7
+66 01 | AUTO ATTENUATE SELECT on
+67 FF | LIFTER DEFEAT SELECT local
+70 12 | LOCK MODE SELECT free video
+71 03 | GLOBAL MONITOR SELECT input
+72 80 00 00 00 00 00 01 00 | EXCLUSIVE SYNC SELECT audio9+audio64
+73 01 | SYNC INPUT SELECT record or non play
+7A 01 | LOCAL LOCKOUT SELECT on
+7C 11 | PLAY MODE SELECT free resolve
+"""
+FIELDS = """
+41 02 01 02 03 04 | INTERNAL LTC not valid 01:02:03:04
+43 02 00 00 10 00 | SELECTED TAPE CODE tapetimer 00:00:10:00
+44 01 87 65 43 21 | INTERNAL LTC USERBITS 1 "87 65 43 21"
+46 81 00 00 04 | TAPETIMER -01:00:00:04
+46 80 00 00 00 | TAPETIMER -00:00:00:00
+46 23 00 00 00 | TAPETIMER 23:00:00:00
+49 00 | CAPSTAN REFERENCE TALLY internal
+4A 05 | REHEARSE TALLY record
+4B 00 00 00 00 00 00 00 AA | CHANNEL RECORD STATUS audio2+audio4+audio6+audio8
+4D 00 | TAPE CODE SELECTION TALLY ltc
+4E 01 00 00 | SYNC VELOCITY 1
+4F 00 00 05 00 | PREROLL DURATION 00:00:05:00
+50 10 00 00 00 | SYNC POINT 10:00:00:00
+51 10 00 00 01 | LOCK TIME 10:00:00:01
+59 50 | FIXED SPEED TALLY ips 30
+5A 00 30 00 00 | TAPELENGTH 00:30:00:00
+5C FF | SYNC/LOCK ACCURACY 255
+5D 23 59 59 24 C0 00 | LOCK DEVIATION 23:59:59:24.75
+60 52 01 | TMP TALLY LOCK PREROLL SEARCH successful
+61 51 00 | TMS TALLY LOCK trying
+62 FF 00 00 | VELOCITY TALLY -1
+64 00 00 00 00 00 00 00 03 | RECORD READY TALLY audio1+audio2
+66 00 | AUTO ATTENUATE TALLY off
+67 01 | LIFTER DEFEAT TALLY on
+70 03 | LOCK MODE TALLY absolute vitc
+71 02 | GLOBAL MONITOR TALLY sync
+72 00 00 00 00 00 00 00 00 | EXCLUSIVE SYNC TALLY none
+73 02 | SYNC INPUT TALLY record or ready
+74 01 00 00 00 00 | EXTERNAL TIMECODE not valid 00:00:00:00
+75 00 00 00 00 01 | EXTERNAL USERBITS 0 "00 00 00 01"
+76 01 00 | SLEW RATE 256
+77 00 01 00 00 80 00 | REQUESTED OFFSET 00:01:00:00.5
+78 00 01 00 00 00 00 | ACTUAL OFFSET 00:01:00:00
+79 50 | STRIDE LENGTH 80
+7A 00 | LOCAL LOCKOUT TALLY off
+7B 01 12 | TIMECODE ATTRIBUTE frames 25 frames 30 drop
+7C 12 | PLAY MODE TALLY free video
+"""
+
+
+def test_the_atr_table_has_the_standards_bytes():
+    check_table(ATR, KEYWORDS, FIELDS, first_code=0x40)
+
+
+def test_step_takes_a_single_byte_that_ends_the_message():
+    assert [codec.show(m) for m in codec.decode(h("41 44 FB"), ATR)] == ["STOP", "STEP -5"]
+
+
+@pytest.mark.parametrize("message", ["44 00 01 00", "4D 01", "60 46 A4 00 00 00", "70 10"])
+def test_values_out_of_range_are_invalid_arguments(message):
+    (error,) = codec.decode_each(h(message), ATR)
+    assert error.code == ErrorCode.INVALID_ARGUMENT
