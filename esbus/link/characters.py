@@ -13,6 +13,7 @@ ALL_CALL = 0x8080  # assumed, as are the group addresses
 GROUPS = range(1, 128)
 FIRST_TRIBUTARY = 0x8280
 JOIN = 0x80  # assumed: in the byte after GRP, joins rather than leaves
+LEAVE_ALL = 0x00  # assumed
 
 
 class Character(IntEnum):

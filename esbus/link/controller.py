@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from esbus.link.characters import GROUP_AT, Character, block_length, checksum, frame_block
+from esbus.link.counters import Counters
 
 ATTEMPTS = 3
 
@@ -22,6 +23,12 @@ class Turn:
     data: bytes = b""
     expect: int = 0
     after_break: bool = False
+    brief: bool = False
+    """No answer is likely, so do not wait long for one."""
+
+    @property
+    def is_poll(self) -> bool:
+        return self.after_break and bool(self.data[1] & 1)
 
 
 Exchange = Generator[Turn, bytes, T]
@@ -33,29 +40,43 @@ class LinkError(Exception):
     """A tributary that is silent, or that cannot be understood."""
 
 
-def poll(address: int) -> Exchange[Character]:
-    answer = yield Turn((address | 1).to_bytes(2), expect=1, after_break=True)
+def poll(address: int, counters: Counters, *, brief: bool = False) -> Exchange[Character]:
+    counters.polls += 1
+    answer = yield Turn((address | 1).to_bytes(2), expect=1, after_break=True, brief=brief)
     if not answer or answer[0] not in _STATUSES:
         raise LinkError(f"tributary {address:04X} does not answer its poll")
     return Character(answer[0])
 
 
-def deliver(address: int, data: bytes) -> Exchange[None]:
+def deliver(address: int, data: bytes, counters: Counters) -> Exchange[None]:
     """Send one block. It is repeated after NAK, but not after silence: it may have arrived."""
     selected_block = address.to_bytes(2) + frame_block(data)
+    counters.blocks_sent += 1
     if address in GROUP_AT:
         yield Turn(selected_block, after_break=True)
-        return
-    for _ in range(ATTEMPTS):
-        answer = yield Turn(selected_block, expect=1, after_break=True)
+    else:
+        yield from _until_acknowledged(address, selected_block, counters)
+
+
+def regroup(address: int, order: int, counters: Counters) -> Exchange[None]:
+    """`order` is the byte after GRP."""
+    request = address.to_bytes(2) + bytes((Character.GRP, order))
+    yield from _until_acknowledged(address, request, counters)
+
+
+def _until_acknowledged(address: int, request: bytes, counters: Counters) -> Exchange[None]:
+    for attempt in range(ATTEMPTS):
+        counters.resends += bool(attempt)
+        answer = yield Turn(request, expect=1, after_break=True)
         if answer == bytes((Character.ACK,)):
             return
         if answer != bytes((Character.NAK,)):
             break
+        counters.naks += 1
     raise LinkError(f"tributary {address:04X} did not acknowledge a block")
 
 
-def collect(address: int) -> Exchange[bytes | None]:
+def collect(address: int, counters: Counters) -> Exchange[bytes | None]:
     """Fetch one block, or None if the tributary has nothing to send."""
     for _ in range(ATTEMPTS):
         request = address.to_bytes(2) + bytes((Character.TEN,))
@@ -67,6 +88,8 @@ def collect(address: int) -> Exchange[bytes | None]:
             rest = yield Turn(expect=length + 1)
             if len(rest) > length and rest[length] == checksum(count + rest[:length]):
                 yield Turn(bytes((Character.ACK,)))
+                counters.blocks_received += 1
                 return rest[:length]
+            counters.naks += 1
             yield Turn(bytes((Character.NAK,)))
     raise LinkError(f"tributary {address:04X} sent no good block in {ATTEMPTS} tries")

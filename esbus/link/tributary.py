@@ -25,6 +25,7 @@ from esbus.link.characters import (
     checksum,
     frame_block,
 )
+from esbus.link.counters import Counters
 from esbus.link.marks import BREAK, DAMAGED
 
 _ACK = bytes((Character.ACK,))
@@ -72,7 +73,8 @@ class _Tributary:
 
 
 class TributaryLink:
-    def __init__(self, sources: Mapping[int, BlockSource]) -> None:
+    def __init__(self, sources: Mapping[int, BlockSource], counters: Counters | None = None) -> None:
+        self._counters = counters or Counters()
         self._tributaries = {address: _Tributary(address, s) for address, s in sources.items()}
         self._state: Callable[[int], Iterable[Event]] = self._idle
         self._selected: list[_Tributary] = []
@@ -112,6 +114,7 @@ class TributaryLink:
         ours = self._tributaries.get(address & ~1)
         if address & 1:
             self._state = self._active
+            self._counters.polls += bool(ours)
             return (bytes((ours.answer_poll(),)),) if ours else ()
         self._group = None if ours else GROUP_AT.get(address)
         self._selected = [ours] if ours else self._members(self._group)
@@ -142,13 +145,17 @@ class TributaryLink:
         if byte != checksum(self._block):
             return self._bad_block()
         self._state = self._in_select
+        self._counters.blocks_received += 1
         data = bytes(self._block[1:])
         received = [Received(t.address, data, self._group == 0) for t in self._selected]
         return [_ACK, *received] if self._group is None else received
 
     def _transmit(self) -> Iterable[Event]:
         tributary = self._selected[0]
-        if tributary.unacknowledged is None and tributary.source.has_block():
+        if tributary.unacknowledged:
+            self._counters.resends += 1
+        elif tributary.source.has_block():
+            self._counters.blocks_sent += 1
             tributary.unacknowledged = frame_block(tributary.source.take_block())
         self._state = self._awaiting_ack if tributary.unacknowledged else self._in_select
         return (tributary.unacknowledged or _NAK,)
@@ -156,6 +163,7 @@ class TributaryLink:
     def _awaiting_ack(self, byte: int) -> Iterable[Event]:
         if byte == Character.ACK:
             self._selected[0].unacknowledged = None
+        self._counters.naks += byte == Character.NAK
         self._state = self._in_select if byte in (Character.ACK, Character.NAK) else self._idle
         return ()
 
@@ -178,6 +186,7 @@ class TributaryLink:
 
     def _bad_block(self) -> Iterable[bytes]:
         self._state = self._idle
+        self._counters.naks += 1
         for tributary in self._selected:
             tributary.had_error = True
         return (_NAK,) if self._group is None else ()

@@ -9,18 +9,24 @@ from pydantic import (
     StrictBool,
 )
 
+from gateway.config.bus_controller import (
+    BUS_CONTROLLER,
+    BusControllerSettings,
+    bus_problems,
+    controller_problems,
+)
 from gateway.config.endpoints import LineKind, LineUrl
 from gateway.config.machines import MachineConfig
 from gateway.config.ninepin import NinePinSettings
 from gateway.config.values import Milliseconds, from_text, twins
 
 
-class PortConfig(NinePinSettings):
+class PortConfig(NinePinSettings, BusControllerSettings):
     url: Annotated[LineUrl, from_text(LineUrl.parse)]
-    protocol: Literal["esbus", "sony9pin"] = "esbus"
-    machines: list[str]
+    protocol: Literal["esbus", "esbus-controller", "sony9pin"] = "esbus"
     driver: Literal["always", "rts", "rs485"] = "always"
     gap_ms: Annotated[Milliseconds, Field(gt=0)] = 100
+    breaks: StrictBool = True
     time_flags: StrictBool = False
     allow: list[IPvAnyNetwork] = []
 
@@ -34,6 +40,8 @@ def port_problems(
     fixed = ((port.url, i) for i, port in enumerate(ports) if not port.url.target.endswith(":0"))
     for earlier, later in twins(fixed):
         yield f"ports[{later}].url: ports[{earlier}] has this URL too; give each its own"
+    controllers = {i: port for i, port in enumerate(ports) if port.protocol == BUS_CONTROLLER}
+    yield from bus_problems(controllers, machines)
 
 
 def _problems(port: PortConfig, machines: Mapping[str, MachineConfig]) -> Iterator[str]:
@@ -41,7 +49,12 @@ def _problems(port: PortConfig, machines: Mapping[str, MachineConfig]) -> Iterat
         yield 'allow: a TCP port has no login, so list who may connect, as ["192.0.2.7"]'
     if port.driver != "always" and port.url.kind is not LineKind.DEVICE:
         yield "driver: only a serial device has a line driver to release"
-    if not port.machines:
+    if not port.breaks and (port.url.kind is LineKind.DEVICE or port.protocol == "sony9pin"):
+        yield "breaks: it is for ES-bus on TCP or a pty; remove it"
+    if port.driver != "always" and port.protocol == BUS_CONTROLLER:
+        yield "driver: a bus controller has its pair to itself; remove it"
+    yield from controller_problems(port, is_controller=port.protocol == BUS_CONTROLLER)
+    if not port.machines and port.protocol != BUS_CONTROLLER:
         yield "machines: name at least one"
     for name in port.machines:
         if name not in machines:

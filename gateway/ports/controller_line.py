@@ -3,30 +3,37 @@
 import asyncio
 from typing import TypeVar
 
-from esbus.link.controller import Exchange, LinkError
+from esbus.link.controller import Exchange, LinkError, Turn
 from esbus.link.marks import Unmarker
 from firewire.clock import Clock
 from gateway.ports.line import Line
 from gateway.ports.uart import CHARACTER_NS
 
 _MAX_UNREAD = 1024
+PATIENCE_WHEN_LIKELY = 4
 
 T = TypeVar("T")
 
 
 class ControllerLine:
-    """One exchange at a time. `patience` is how long a tributary may take to start its answer."""
+    """One exchange at a time.
 
-    def __init__(self, line: Line, clock: Clock, patience: int) -> None:
+    `patience` is how long a tributary may take to start an answer. One that is likely to answer
+    gets four times that: an answer that came late would be taken for the next tributary's.
+    """
+
+    def __init__(self, line: Line, clock: Clock, patience: int, *, breaks: bool = True) -> None:
+        self.counters = line.counters
         self._line = line
         self._clock = clock
         self._patience = patience
-        self._unmarker = Unmarker()
+        self._unmarker = Unmarker() if breaks or line.marks_input else None
+        self._breaks = breaks
         self._unread: list[int] = []
         self._arrived = asyncio.Event()
 
     def receive(self, data: bytes) -> None:
-        self._unread += self._unmarker.feed(data)
+        self._unread += self._unmarker.feed(data) if self._unmarker else data
         del self._unread[_MAX_UNREAD:]
         self._arrived.set()
 
@@ -37,14 +44,30 @@ class ControllerLine:
         try:
             turn = next(exchange)
             while True:
-                if turn.data:
-                    self._unread.clear()
-                    self._line.write_marked(turn.data, after_break=turn.after_break)
-                on_the_wire = (len(turn.data) + turn.expect) * CHARACTER_NS
-                turn = exchange.send(await self._read(turn.expect, self._patience + on_the_wire))
+                turn = exchange.send(await self._play(turn))
         except StopIteration as end:
             result: T = end.value
             return result
+
+    async def _play(self, turn: Turn) -> bytes:
+        if turn.data:
+            self._unread.clear()
+            if self._breaks:
+                self._line.write_marked(turn.data, after_break=turn.after_break)
+            else:
+                self._line.write(turn.data)
+        on_the_wire = (len(turn.data) + turn.expect) * CHARACTER_NS
+        if not turn.expect:
+            await self._clock.sleep(on_the_wire)  # a UART would spin until it could send BREAK
+            return b""
+        asked_at = self._clock.now()
+        patience = self._patience * (1 if turn.brief else PATIENCE_WHEN_LIKELY)
+        answer = await self._read(turn.expect, patience + on_the_wire)
+        if not answer:
+            self.counters.silences += 1
+        elif turn.is_poll:
+            self.counters.add_turnaround(self._clock.now() - asked_at)
+        return answer
 
     async def _read(self, count: int, limit: int) -> bytes:
         try:

@@ -14,11 +14,12 @@ from esbus.table import Message
 from firewire.clock import MS, SECOND, Clock
 from gateway.config.endpoints import LineKind, LineUrl
 from gateway.ports.controller_line import ControllerLine
+from gateway.ports.line import Line
 from gateway.ports.port import explain, open_line
 from gateway.ports.uart import UartSettings
 from gateway.refusal import StartupError
 
-PATIENCE = 2 * SECOND
+PATIENCE = SECOND // 2
 POLL_INTERVAL = 20 * MS
 MAX_BLOCKS_AT_ONCE = 1024
 
@@ -48,7 +49,7 @@ class Conversation:
     async def exchange(self, commands: Sequence[Message], linger: int) -> AsyncIterator[Message]:
         for command in commands:
             for block in split(codec.encode(command), self._select):
-                await self._line.run(controller.deliver(self._address, block))
+                await self._line.run(controller.deliver(self._address, block, self._line.counters))
             async for answer in self._collect():
                 yield answer
         until = self._clock.now() + linger
@@ -59,11 +60,11 @@ class Conversation:
 
     async def _collect(self) -> AsyncIterator[Message]:
         for _ in range(0 if self._address in GROUP_AT else MAX_BLOCKS_AT_ONCE):
-            status = await self._line.run(controller.poll(self._address))
+            status = await self._line.run(controller.poll(self._address, self._line.counters))
             if status in (Character.ACK, Character.BSY):
                 return
             if status is Character.SVC and (
-                block := await self._line.run(controller.collect(self._address))
+                block := await self._line.run(controller.collect(self._address, self._line.counters))
             ):
                 for message in self._unpack(block):
                     yield message
@@ -85,20 +86,25 @@ class Conversation:
         return messages
 
 
-@contextlib.asynccontextmanager
-async def converse(url: str, address: int, machine: int) -> AsyncIterator[Conversation]:
-    """The URL may be written as the gateway's configuration has it: we go to its far end."""
-    clock = Clock()
+async def open_far_end(url: str, settings: UartSettings, clock: Clock) -> Line:
+    """The URL may be written as the gateway's configuration has it."""
     try:
         near = LineUrl.parse(url if ":" in url or url.startswith("/") else f"pty:{url}")
         is_file = near.kind in (LineKind.PTY, LineKind.DEVICE)
         far = replace(near, kind=LineKind.DEVICE if is_file else LineKind.CONNECT)
-        line = await open_line(far, UartSettings(), clock)
+        return await open_line(far, settings, clock)
     except ValueError as error:
         raise StartupError(f"{error}.") from None
     except OSError as error:
         raise StartupError(f"{url}: {explain(error, is_device=is_file)}") from None
-    with contextlib.closing(line):
-        driver = ControllerLine(line, clock, PATIENCE)
+
+
+@contextlib.asynccontextmanager
+async def converse(
+    url: str, address: int, machine: int, *, breaks: bool = True
+) -> AsyncIterator[Conversation]:
+    clock = Clock()
+    with contextlib.closing(await open_far_end(url, UartSettings(), clock)) as line:
+        driver = ControllerLine(line, clock, PATIENCE, breaks=breaks)
         line.serve(driver)
         yield Conversation(driver, clock, address, machine)

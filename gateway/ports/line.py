@@ -2,10 +2,13 @@
 
 import asyncio
 import os
+import time
 from collections.abc import Callable
 from typing import Protocol
 
+from esbus.link.counters import Counters
 from esbus.link.marks import BREAK_MARK, escape
+from firewire.signals import Signal
 
 _READ_SIZE = 512  # small, so that a flood on one line does not keep the others waiting
 
@@ -21,9 +24,16 @@ class Session(Protocol):
 class Line:
     """A pty or a socket. It carries no BREAK, so ES-bus marks its bytes in both directions."""
 
+    marks_input = False
+    """Whether what comes in is marked whatever the protocol."""
+
     def __init__(self, fd: int, name: str, release: Callable[[], None]) -> None:
         self.name = name
         self.closed = asyncio.Event()
+        self.counters = Counters()
+        self.traffic: Signal[Line, bool, bytes] = Signal()
+        """Whether the bytes came in, and the bytes. Those from `write_marked` are marked."""
+        self._asked_at = 0
         self._fd = fd
         self._release = release
         self._session: Session | None = None
@@ -34,6 +44,20 @@ class Line:
         asyncio.get_running_loop().add_reader(self._fd, self._read)
 
     def write(self, data: bytes) -> None:
+        self._transmit(data)
+        self._note_sent(data)
+
+    def write_marked(self, data: bytes, *, after_break: bool = False) -> None:
+        self._transmit_marked(data, after_break)
+        self._note_sent(BREAK_MARK * after_break + escape(data))
+
+    def _note_sent(self, data: bytes) -> None:
+        if self._asked_at:
+            self.counters.add_turnaround(time.monotonic_ns() - self._asked_at)
+            self._asked_at = 0
+        self.traffic.emit(self, False, data)
+
+    def _transmit(self, data: bytes) -> None:
         """As on a real line, what the far end does not take in is lost, so nothing piles up."""
         try:
             if not self.closed.is_set():
@@ -44,8 +68,8 @@ class Line:
             # Not at once: the session is in the middle of its work.
             asyncio.get_running_loop().call_soon(self.close)
 
-    def write_marked(self, data: bytes, *, after_break: bool = False) -> None:
-        self.write(BREAK_MARK * after_break + escape(data))
+    def _transmit_marked(self, data: bytes, after_break: bool) -> None:
+        self._transmit(BREAK_MARK * after_break + escape(data))
 
     def close(self) -> None:
         if not self.closed.is_set():
@@ -63,7 +87,10 @@ class Line:
         except OSError:
             data = b""
         if data and self._session:
+            self._asked_at = time.monotonic_ns()
+            self.traffic.emit(self, True, data)
             self._session.receive(data)
+            self._asked_at = 0
         else:
             self.close()
 

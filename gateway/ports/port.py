@@ -6,14 +6,17 @@ import ipaddress
 import logging
 import os
 import socket
+from collections.abc import Mapping
 from typing import Any
 
+from esbus.link.counters import Counters
+from esbus.service.directory import Station
 from firewire.clock import SECOND, Clock
 from firewire.signals import Signal
 from gateway.config.endpoints import HostPort, LineKind, LineUrl
 from gateway.config.ports import PortConfig
 from gateway.ports import tcp
-from gateway.ports.line import Line, SessionFactory
+from gateway.ports.line import Line, Session, SessionFactory
 from gateway.ports.pty import open_pty
 from gateway.ports.uart import UartSettings, open_device
 from gateway.refusal import StartupError
@@ -63,6 +66,9 @@ class Port:
         self.url = config.url
         self.problem: str | None = "it is not open yet."
         self.changed: Signal[[]] = Signal()
+        self.counters = Counters()
+        """Of all the lines that it has had."""
+        self.traffic: Signal[Line, bool, bytes] = Signal()
         self._uart = uart
         self._sessions = sessions
         self._clock = clock
@@ -77,6 +83,10 @@ class Port:
             "open": self.problem is None,
             "problem": self.problem,
         }
+
+    def partners(self) -> Mapping[Station, str]:
+        """For each ES-bus station, the name of the machine of ours that it is or talks with."""
+        return {}
 
     async def open(self) -> None:
         """What will not mend by itself is raised. What may, such as an unplugged adapter, waits."""
@@ -107,9 +117,13 @@ class Port:
     async def _open_line(self) -> Line:
         line = await open_line(self.url, self._uart, self._clock)
         self._lines = {line}
-        line.serve(self._sessions(line))
+        line.serve(self._start_session(line))
         self._set_problem(None)
         return line
+
+    def _start_session(self, line: Line) -> Session:
+        line.counters, line.traffic = self.counters, self.traffic
+        return self._sessions(line)
 
     async def _keep_open(self, line: Line | None) -> None:
         while True:
@@ -136,7 +150,7 @@ class Port:
                 continue
             line = tcp.line_on(connection, f"{self.url} from {HostPort(*peer[:2])}")
             self._lines.add(line)
-            line.serve(tcp.BrowserGuard(line, self._sessions(line)))
+            line.serve(tcp.BrowserGuard(line, self._start_session(line)))
 
     def _turn_away(self, host: str) -> str | None:
         allowed = self.config.allow

@@ -1,36 +1,56 @@
 """Builds a port for each protocol that the configuration can name."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import cache
 
+from esbus.service.directory import Directory
 from firewire.clock import Clock
+from gateway.config.bus_controller import BUS_CONTROLLER, machines_on_bus
 from gateway.config.ports import PortConfig
 from gateway.config.schema import Config
 from gateway.machines.machine import Machine
 from gateway.ports import ninepin
+from gateway.ports.bus_controller import BusControllerPort
 from gateway.ports.port import Port
-from gateway.ports.tributaries import Placement, TributarySession
-from gateway.ports.uart import UartSettings
+from gateway.ports.switchboard import Switchboard
+from gateway.ports.tributaries import Placement, TributaryPort
 
 
 def build_ports(config: Config, machines: Mapping[str, Machine], clock: Clock) -> list[Port]:
-    return [_PROTOCOLS[port.protocol](port, config, machines, clock) for port in config.ports]
+    switchboard = cache(lambda: _build_switchboard(config, machines, clock))
+
+    def build(port: PortConfig) -> Port:
+        match port.protocol:
+            case "esbus":
+                return TributaryPort(port, place(port, config, machines), clock)
+            case "esbus-controller":
+                return BusControllerPort(port, switchboard(), clock)
+            case "sony9pin":
+                return ninepin.build_port(port, config, machines, clock)
+
+    return [build(port) for port in config.ports]
 
 
 def place(port: PortConfig, config: Config, machines: Mapping[str, Machine]) -> Placement:
+    return _place(port.machines, config, machines)
+
+
+def _place(names: Iterable[str], config: Config, machines: Mapping[str, Machine]) -> Placement:
     placement: defaultdict[int, dict[int, Machine]] = defaultdict(dict)
-    for name in port.machines:
+    for name in names:
         if address := config.machines[name].address:
             placement[address][config.machines[name].number] = machines[name]
     return placement
 
 
-def _tributaries(
-    port: PortConfig, config: Config, machines: Mapping[str, Machine], clock: Clock
-) -> Port:
-    placement = place(port, config, machines)
-    uart = UartSettings(driver=port.driver)
-    return Port(port, uart, lambda line: TributarySession(line, placement, port, clock), clock)
-
-
-_PROTOCOLS = {"esbus": _tributaries, "sony9pin": ninepin.build_port}
+def _build_switchboard(
+    config: Config, machines: Mapping[str, Machine], clock: Clock
+) -> Switchboard:
+    ports = [port for port in config.ports if port.protocol == BUS_CONTROLLER]
+    on_bus, directory = machines_on_bus(ports, config.machines), Directory()
+    for port in ports:
+        for linkage in port.linkages:
+            linkage.assign(directory, on_bus)
+    own, time_flags = _place(on_bus, config, machines), all(port.time_flags for port in ports)
+    return Switchboard(directory, own, config.timeline.rate, clock, time_flags=time_flags)

@@ -1,12 +1,15 @@
-"""Our machines as ES-bus tributaries on one line."""
+"""Our machines as ES-bus tributaries."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from esbus.codec import encode
 from esbus.dialects import common
+from esbus.link.breakless import BreakFinder
+from esbus.link.counters import Counters
 from esbus.link.marks import Unmarker
 from esbus.link.tributary import Received, TributaryLink
+from esbus.service.directory import Station
 from esbus.service.outbox import Outbox
 from esbus.service.tributary import TributaryService
 from esbus.table import Field, Message
@@ -14,6 +17,8 @@ from firewire.clock import MS, Alarm, Clock
 from gateway.config.ports import PortConfig
 from gateway.machines.machine import Machine
 from gateway.ports.line import Line
+from gateway.ports.port import Port
+from gateway.ports.uart import UartSettings
 from gateway.refusal import Refusal
 
 log = logging.getLogger(__name__)
@@ -25,13 +30,17 @@ Placement = Mapping[int, Mapping[int, Machine]]
 class _LineController:
     """The controller at the far end of a line, as one virtual machine sees it."""
 
-    def __init__(self, machine: Machine, number: int, outbox: Outbox) -> None:
+    def __init__(
+        self, machine: Machine, number: int, outbox: Outbox, on_answer: Callable[[], None]
+    ) -> None:
         self.machine = machine
         self._number = number
         self._outbox = outbox
+        self._on_answer = on_answer
 
     def send(self, response: Message, topic: Field | None = None) -> None:
         self._outbox.put(self._number, response, topic)
+        self._on_answer()
 
     def withdraw(self, topic: Field) -> None:
         self._outbox.withdraw(self._number, topic)
@@ -41,48 +50,98 @@ class _LineController:
         self.send(common.error(refusal.error_code, command.received or encode(command)))
 
 
+class OwnTributary:
+    """The machines at one address, above the supervisory level: blocks in, blocks out."""
+
+    def __init__(
+        self,
+        machines: Mapping[int, Machine],
+        *,
+        time_flags: bool,
+        on_answer: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.machines = machines
+        self.outbox = Outbox(time_flags=time_flags)
+        dialects = {number: machine.dialect for number, machine in machines.items()}
+        self._service = TributaryService(dialects, self.outbox)
+        self._controllers = {
+            number: _LineController(machine, number, self.outbox, on_answer)
+            for number, machine in machines.items()
+        }
+        for controller in self._controllers.values():
+            controller.machine.attach(controller)
+
+    def receive(self, block: bytes, *, all_call: bool = False) -> None:
+        for number, message in self._service.receive(block, all_call=all_call):
+            controller = self._controllers[number]
+            controller.machine.submit(message, controller)
+
+    def close(self) -> None:
+        for controller in self._controllers.values():
+            controller.machine.detach(controller)
+
+
 class TributarySession:
-    def __init__(self, line: Line, placement: Placement, config: PortConfig, clock: Clock) -> None:
-        self._line = line
+    def __init__(
+        self,
+        line: Line,
+        placement: Placement,
+        config: PortConfig,
+        clock: Clock,
+        counters: Counters | None = None,
+    ) -> None:
         self._clock = clock
+        self._breaks = config.breaks
+        self._write = line.write_marked if config.breaks else line.write
         self._gap_limit = round(config.gap_ms * MS)
-        self._gap = Alarm(clock, self._give_up_block)
-        self._unmarker = Unmarker()
-        self._services: dict[int, TributaryService] = {}
-        self._controllers: dict[tuple[int, int], _LineController] = {}
-        outboxes = {address: Outbox(time_flags=config.time_flags) for address in placement}
-        self._link = TributaryLink(outboxes)
-        for address, machines in placement.items():
-            dialects = {number: machine.dialect for number, machine in machines.items()}
-            self._services[address] = TributaryService(dialects, outboxes[address])
-            for number, machine in machines.items():
-                controller = _LineController(machine, number, outboxes[address])
-                self._controllers[address, number] = controller
-                machine.attach(controller)
+        self._gap = Alarm(clock, self._fell_silent)
+        self._symbols = self._new_reader()
+        self._tributaries = {
+            address: OwnTributary(machines, time_flags=config.time_flags)
+            for address, machines in placement.items()
+        }
+        self._link = TributaryLink({a: t.outbox for a, t in self._tributaries.items()}, counters)
 
     def receive(self, data: bytes) -> None:
-        for event in self._link.feed(self._unmarker.feed(data)):
+        for event in self._link.feed(self._symbols.feed(data)):
             if isinstance(event, Received):
-                self._deliver(event)
+                self._tributaries[event.address].receive(event.data, all_call=event.all_call)
             else:
-                self._line.write_marked(event)
-        if self._link.inside_block:
+                self._write(event)
+        if self._link.inside_block or not self._breaks:
             self._gap.set(self._clock.now() + self._gap_limit)
         else:
             self._gap.clear()
 
     def close(self) -> None:
         self._gap.clear()
-        for controller in self._controllers.values():
-            controller.machine.detach(controller)
+        for tributary in self._tributaries.values():
+            tributary.close()
 
-    def _deliver(self, block: Received) -> None:
-        service = self._services[block.address]
-        for number, message in service.receive(block.data, all_call=block.all_call):
-            controller = self._controllers[block.address, number]
-            controller.machine.submit(message, controller)
+    def _new_reader(self) -> Unmarker | BreakFinder:
+        return Unmarker() if self._breaks else BreakFinder()
 
-    def _give_up_block(self) -> None:
-        self._unmarker = Unmarker()
+    def _fell_silent(self) -> None:
+        self._symbols = self._new_reader()
         for answer in self._link.gap():
-            self._line.write_marked(answer)
+            self._write(answer)
+
+
+class TributaryPort(Port):
+    def __init__(self, config: PortConfig, placement: Placement, clock: Clock) -> None:
+        def start(line: Line) -> TributarySession:
+            return TributarySession(line, placement, config, clock, line.counters)
+
+        super().__init__(config, UartSettings(driver=config.driver), start, clock)
+        self._placement = placement
+
+    def partners(self) -> Mapping[Station, str]:
+        return names_by_station(self._placement)
+
+
+def names_by_station(placement: Placement) -> dict[Station, str]:
+    return {
+        Station(address, number): machine.name
+        for address, machines in placement.items()
+        for number, machine in machines.items()
+    }

@@ -34,6 +34,8 @@ class UartSettings:
 class UartLine(Line):
     """The kernel marks what comes in. What goes out is plain, and BREAK is the real thing."""
 
+    marks_input = True
+
     def __init__(self, port: serial.Serial, settings: UartSettings, clock: Clock) -> None:
         super().__init__(port.fileno(), str(port.port), self._release_port)
         self._port = port
@@ -52,15 +54,15 @@ class UartLine(Line):
             log.warning("%s: no low-latency mode, so answers may be up to 16 ms late.", self.name)
         _mark_line_errors(port.fileno())  # last, because pyserial undoes it at every change
 
-    def write(self, data: bytes) -> None:
+    def _transmit(self, data: bytes) -> None:
         self._busy_until = max(self._busy_until, self._clock.now()) + len(data) * CHARACTER_NS
         if self._by_rts and not self.closed.is_set():
             with contextlib.suppress(OSError):  # unplugged, which the write shows too
                 self._port.rts = True
             self._sent.set(self._busy_until)
-        super().write(data)
+        super()._transmit(data)
 
-    def write_marked(self, data: bytes, *, after_break: bool = False) -> None:
+    def _transmit_marked(self, data: bytes, after_break: bool) -> None:
         if after_break and not self.closed.is_set():
             # tcsendbreak lasts a quarter of a second, and no sleep is exact enough.
             self._spin_until(self._busy_until)
@@ -69,7 +71,7 @@ class UartLine(Line):
                 self._spin_until(self._clock.now() + BREAK_NS)
                 self._port.break_condition = False
             self._spin_until(self._clock.now() + MARK_AFTER_BREAK_NS)
-        self.write(data)
+        self._transmit(data)
 
     def _spin_until(self, when: int) -> None:
         end = time.monotonic_ns() + when - self._clock.now()

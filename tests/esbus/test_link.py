@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from esbus.link import controller
 from esbus.link.characters import frame_block
+from esbus.link.counters import Counters
 from esbus.link.marks import Unmarker
 from esbus.link.tributary import Received, TributaryLink
 from tests.support.wire import h
@@ -145,12 +146,14 @@ def play(exchange, *answers):
 
 
 def test_the_controller_asks_again_for_a_damaged_block():
-    sent, data = play(controller.collect(0x8280), "02", "01", "2D 00", "02", "01", "2D D2")
+    sent, data = play(controller.collect(0x8280, Counters()), "02", "01", "2D 00", "02", "01", "2D D2")
     assert (sent, data) == ("BREAK 82 80 09 05 BREAK 82 80 09 04", h("2D"))
 
 
 def test_the_controller_repeats_a_block_after_nak_but_not_after_silence():
-    sent, _ = play(controller.deliver(0x8280, h("43")), "05", "04")
+    counters = Counters()
+    sent, _ = play(controller.deliver(0x8280, h("43"), counters), "05", "04")
+    assert (counters.blocks_sent, counters.naks, counters.resends) == (1, 1, 1)
     assert sent == "BREAK 82 80 02 01 43 BC BREAK 82 80 02 01 43 BC"
     with pytest.raises(controller.LinkError):
-        play(controller.deliver(0x8280, h("43")), "", "04")
+        play(controller.deliver(0x8280, h("43"), counters), "", "04")

@@ -1,0 +1,149 @@
+"""Lines on which the gateway is the bus controller."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from esbus.errors import ServiceErrorCode
+from esbus.link import controller
+from esbus.link.characters import ALL_CALL
+from esbus.service.controller import Parcel
+from esbus.service.directory import Station
+from esbus.service.dispatcher import Dispatcher
+from firewire.clock import MS, Clock
+from gateway.config.ports import PortConfig
+from gateway.ports.controller_line import ControllerLine
+from gateway.ports.line import Line
+from gateway.ports.port import Port
+from gateway.ports.switchboard import Switchboard
+from gateway.ports.uart import BREAK_NS, CHARACTER_NS, MARK_AFTER_BREAK_NS, UartLine, UartSettings
+
+ROUND_PAUSE = 5 * MS
+"""Between rounds of polls, so that a fast line does not take the whole core."""
+
+_TIME_CHARACTERS = 10  # the address, and TIMELINE RUN in its block
+_TIME_ON_A_UART = BREAK_NS + MARK_AFTER_BREAK_NS + _TIME_CHARACTERS * CHARACTER_NS
+
+log = logging.getLogger(__name__)
+
+
+class ControllerSession:
+    """Polls one line for as long as it is open."""
+
+    def __init__(
+        self,
+        line: Line,
+        config: PortConfig,
+        switchboard: Switchboard,
+        clock: Clock,
+        on_presence: Callable[[], None],
+    ) -> None:
+        patience = round(config.answer_ms * MS)
+        self.dispatcher = Dispatcher(
+            config.tributaries, switchboard.directory, self, line.counters, patience
+        )
+        self._line = line
+        self._config = config
+        self._switchboard = switchboard
+        self._clock = clock
+        self._on_presence = on_presence
+        self._driver = ControllerLine(line, clock, patience, breaks=config.breaks)
+        self._posted = asyncio.Event()
+        self._time_wanted = False
+        self._silent: set[int] = set()
+        self._task = asyncio.create_task(self._run())
+        self._task.add_done_callback(self._ended)
+        switchboard.lines.append(self)
+
+    def receive(self, data: bytes) -> None:
+        self._driver.receive(data)
+
+    def close(self) -> None:
+        self._task.cancel()
+        self._switchboard.lines.remove(self)
+        self.dispatcher.close()
+        self._switchboard.collect_own_soon()
+        self._on_presence()
+
+    def post(self, parcel: Parcel) -> None:
+        self.dispatcher.post(parcel, self._clock.now())
+        self._posted.set()
+
+    def transmit_time(self) -> None:
+        self._time_wanted = True
+        self._posted.set()
+
+    def collected(self, address: int, block: bytes) -> None:
+        self._switchboard.collected(address, block)
+
+    def was_reset(self, address: int) -> None:
+        self._switchboard.was_reset(address)
+
+    def undelivered(self, parcel: Parcel, code: ServiceErrorCode) -> None:
+        self._switchboard.undelivered(parcel, code)
+
+    def presence_changed(self, address: int, answers: bool) -> None:
+        if not answers:
+            self._silent.add(address)
+            log.warning("%s: tributary %04X does not answer.", self._line.name, address)
+        elif address in self._silent:
+            log.info("%s: tributary %04X answers.", self._line.name, address)
+        self._on_presence()
+
+    async def _run(self) -> None:
+        while True:
+            self._posted.clear()
+            self.dispatcher.start_round(self._clock.now())
+            while exchange := self._next_exchange():
+                await self._driver.run(exchange)
+                self._switchboard.collect_own_soon()
+                self._posted.clear()
+            if self._time_wanted:
+                await self._send_time()
+            with contextlib.suppress(TimeoutError):
+                async with self._clock.timeout(ROUND_PAUSE):
+                    await self._posted.wait()
+
+    def _next_exchange(self) -> controller.Exchange[None] | None:
+        return None if self._time_wanted else self.dispatcher.next_exchange(self._clock.now())
+
+    async def _send_time(self) -> None:
+        """The frame that it names starts as the message ends, so the line waits for that."""
+        lead = _TIME_ON_A_UART if isinstance(self._line, UartLine) else 0
+        start, message = self._switchboard.next_time(lead, time_flags=self._config.time_flags)
+        await self._clock.sleep(start - lead - self._clock.now())
+        self._time_wanted = False
+        await self._driver.run(controller.deliver(ALL_CALL, message, self._line.counters))
+
+    def _ended(self, task: asyncio.Task[None]) -> None:
+        """A line that nobody polls must not look open."""
+        if not task.cancelled():
+            log.error("%s: polling has failed.", self._line.name, exc_info=task.exception())
+            self._line.close()
+
+
+class BusControllerPort(Port):
+    def __init__(self, config: PortConfig, switchboard: Switchboard, clock: Clock) -> None:
+        def start(line: Line) -> ControllerSession:
+            return ControllerSession(line, config, switchboard, clock, self.changed.emit)
+
+        super().__init__(config, UartSettings(), start, clock)
+        self._switchboard = switchboard
+
+    def status(self) -> dict[str, Any]:
+        lines = self._switchboard.lines
+        tributaries = {
+            f"{address:04X}": any(line.dispatcher.answers(address) for line in lines)
+            for address in self.config.tributaries
+        }
+        return super().status() | {"tributaries": tributaries}
+
+    def partners(self) -> Mapping[Station, str]:
+        return self._switchboard.partners()
+
+    async def close(self) -> None:
+        """Ports close only as the gateway ends, and the first takes our machines off the bus."""
+        self._switchboard.close()
+        await super().close()
