@@ -73,7 +73,9 @@ class _Tributary:
 
 
 class TributaryLink:
-    def __init__(self, sources: Mapping[int, BlockSource], counters: Counters | None = None) -> None:
+    def __init__(
+        self, sources: Mapping[int, BlockSource], counters: Counters | None = None
+    ) -> None:
         self._counters = counters or Counters()
         self._tributaries = {address: _Tributary(address, s) for address, s in sources.items()}
         self._state: Callable[[int], Iterable[Event]] = self._idle

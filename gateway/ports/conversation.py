@@ -64,7 +64,9 @@ class Conversation:
             if status in (Character.ACK, Character.BSY):
                 return
             if status is Character.SVC and (
-                block := await self._line.run(controller.collect(self._address, self._line.counters))
+                block := await self._line.run(
+                    controller.collect(self._address, self._line.counters)
+                )
             ):
                 for message in self._unpack(block):
                     yield message

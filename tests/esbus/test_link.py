@@ -146,7 +146,9 @@ def play(exchange, *answers):
 
 
 def test_the_controller_asks_again_for_a_damaged_block():
-    sent, data = play(controller.collect(0x8280, Counters()), "02", "01", "2D 00", "02", "01", "2D D2")
+    sent, data = play(
+        controller.collect(0x8280, Counters()), "02", "01", "2D 00", "02", "01", "2D D2"
+    )
     assert (sent, data) == ("BREAK 82 80 09 05 BREAK 82 80 09 04", h("2D"))
 
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import os
-import tty
+import socket
 from collections import deque
 
 import pytest
@@ -43,11 +43,12 @@ class Tributary:
 
 
 class Cable:
-    def __init__(self, path, addresses):
+    def __init__(self, port, addresses):
         self.tributaries = {address: Tributary() for address in addresses}
         self.loop, self.marks = asyncio.get_running_loop(), b""
-        self.fd = os.open(path, os.O_RDWR | os.O_NOCTTY)
-        tty.setraw(self.fd)
+        connection = socket.create_connection(("127.0.0.1", port.url.address.port))
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.fd = connection.detach()
         self.parser = None
         self.loop.add_reader(self.fd, self.read)
 
@@ -127,18 +128,17 @@ def controller_port(url, addresses, more=""):
 
 
 @pytest.fixture
-async def build_bus(build_studio, tmp_path):
+async def build_bus(build_studio):
     cables = []
 
     async def build(more="", absent=(), was_reset=True):
-        lines = {tmp_path / "near": [PANEL, DECK], tmp_path / "far": [FAR]}
         toml = TWO_DECKS.format(rate="25")
-        toml += controller_port(f"pty:{tmp_path}/near", [PANEL, DECK, *absent], more)
-        toml += controller_port(f"pty:{tmp_path}/far", [FAR])
+        toml += controller_port("tcp://127.0.0.1:0", [PANEL, DECK, *absent], more)
+        toml += controller_port("tcp://127.0.0.1:0", [FAR])
         studio = await build_studio(toml)
-        for port, (path, addresses) in zip(studio.core.ports[1:], lines.items(), strict=True):
+        for port, addresses in zip(studio.core.ports[1:], ([PANEL, DECK], [FAR]), strict=True):
             await port.open()
-            cables.append(Cable(path, addresses))
+            cables.append(Cable(port, addresses))
         studio.panel, studio.deck = cables[0].tributaries.values()
         studio.far = cables[1].tributaries[FAR]
         studio.deck.was_reset = was_reset
@@ -324,8 +324,10 @@ def test_one_gateway_polls_another_over_tcp(serve):
     url = f"socket://127.0.0.1:{far.tcp_ports[0]}"
     near = serve(TWO_DECKS.format(rate="25") + controller_port(url, [0x8290, 0x8294]))
     eventually(
-        lambda: near.http.get("/healthz").json()["ports"][1]["tributaries"]
-        == {"8290": True, "8294": False}
+        lambda: (
+            near.http.get("/healthz").json()["ports"][1]["tributaries"]
+            == {"8290": True, "8294": False}
+        )
     )
     eventually(lambda: "tributary 8294 does not answer" in near.log)
     assert esgate("send", url, "8290", "STOP").returncode == 0
