@@ -9,28 +9,51 @@ from __future__ import annotations
 import asyncio
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
 
-from firewire.avc.frames import Command, Ctype, Resend, Response, ResponseCode
+from firewire.avc.frames import Command, Resend, Response, ResponseCode
 from firewire.bus import FCP_COMMAND, Node, Rcode, Transaction
-from firewire.clock import MS, Alarm
+from firewire.clock import MS, SECOND, Alarm
+from firewire.pacing import BUSY_PAUSE, Pacing
 
 RESPONSE_WAIT = 250 * MS  # the standard allows 100 ms, and some decks overrun it
+LONGEST_WAIT = SECOND
+"""For a node that has been seen to overrun that too. No later answer is expected."""
 ATTEMPTS = 3
 UNDELIVERED_ATTEMPTS = 10
-BUSY_PAUSE = 10 * MS
 MAX_QUEUED = 32
 MAX_INTERIM = 8
-MIN_CLEARANCE = 15 * MS
-MAX_CLEARANCE = 150 * MS
-MAX_HOLD = 400 * MS
+MIN_CLEARANCE = 50 * MS
+MAX_CLEARANCE = 350 * MS
+MAX_HOLD = 600 * MS
+CROWDED = 50 * MS
+"""A control that is rejected so soon after a status command may only have found the node busy."""
+SHELF_LIFE = 300 * MS
+"""How long a command that is too dangerous to resend may wait for its turn."""
 
 _UNDELIVERED = (Rcode.BUSY, Rcode.STALE_GENERATION)
 
 
 class FcpError(Exception):
     """A command that got no answer. It may or may not have been carried out."""
+
+
+@dataclass(slots=True)
+class Counters:
+    """Totals since the node appeared."""
+
+    commands: int = 0
+    retries: int = 0
+    timeouts: int = 0
+    busy: int = 0
+    resets: int = 0
+    strays: int = 0
+    """Answers that were late, repeated or not asked for."""
+    answers: int = 0
+    response_ns: int = 0
+    """The sum over `answers`."""
 
 
 class Exchange:
@@ -41,7 +64,13 @@ class Exchange:
         self.resend = command.resend
         self.attempts_left = attempts
         self.undelivered_left = UNDELIVERED_ATTEMPTS
+        self.queued_at = 0
         self.sent_at: int | None = None
+        self.asked_at: int | None = None
+        """`sent_at`, or earlier if the answer may be a late one to the same question."""
+        self.gap = 0
+        """How closely it followed a status command."""
+        self.failed_gap: int | None = None
         self.answered_at: int | None = None
         self.outcome: Response | FcpError | None = None
         self.finished = False
@@ -99,15 +128,17 @@ class FcpChannel:
 
     def __init__(self, node: Node) -> None:
         self.node = node
-        self.spacing = 0
-        """The quiet time after each answer. It grows by itself for a node that answers busy."""
+        self.pacing = Pacing()
+        self.counters = Counters()
         self.response_time = 0
+        """The slowest recent answer, slowly forgotten."""
         self._clock = node.clock
         self._queue: deque[Exchange] = deque()
         self._in_flight: dict[Exchange, tuple[Transaction, asyncio.TimerHandle]] = {}
         self._interim: deque[Exchange] = deque()
         self._reservations: set[Reservation] = set()
-        self._quiet_until = 0
+        self._unanswered: deque[tuple[Command, int]] = deque(maxlen=4)
+        self._last_answer = b"", 0
         self._held_since: int | None = None
         self._resume = Alarm(self._clock, self._send_next)
         node.listen_for_fcp()
@@ -116,13 +147,21 @@ class FcpChannel:
         node.gone.connect(self._close)
         self._open[node] = self
 
+    @property
+    def turnaround(self) -> int:
+        """How long after a status command has gone a control command can follow it."""
+        return self.response_time + max(self.pacing.spacing, self.pacing.control_gap)
+
     def send(self, command: Command, attempts: int = ATTEMPTS) -> Exchange:
         """Written before this returns, if the slot is free. Controls go ahead of the rest."""
         exchange = Exchange(command, attempts)
-        if len(self._queue) >= MAX_QUEUED:
+        exchange.queued_at = self._clock.now()
+        if not self.node.present:
+            exchange.settle(FcpError("it has left the bus"))
+        elif sum(e.command.is_control == command.is_control for e in self._queue) >= MAX_QUEUED:
             exchange.settle(FcpError("too many commands are waiting for it"))
-        elif command.ctype is Ctype.CONTROL:
-            controls = sum(e.command.ctype is Ctype.CONTROL for e in self._queue)
+        elif command.is_control:
+            controls = sum(e.command.is_control for e in self._queue)
             self._queue.insert(controls, exchange)
         else:
             self._queue.append(exchange)
@@ -163,7 +202,7 @@ class FcpChannel:
         return exchange
 
     def _close(self) -> None:
-        del self._open[self.node]
+        self._open.pop(self.node, None)
         self._resume.clear()
         for exchange in [*self._in_flight, *self._queue, *self._interim]:
             self._land(exchange)
@@ -175,14 +214,19 @@ class FcpChannel:
         if self._in_flight or not self._queue:
             return
         now = self._clock.now()
-        start = self._quiet_until
-        if self._queue[0].command.ctype is not Ctype.CONTROL:
+        control = self._queue[0].command.is_control
+        start = self.pacing.ready_at(control=control)
+        if not control:
             start = max(start, self._clear_of_reservations(now))
         if start > now:
             self._resume.set(start)
             return
         self._held_since = None
         exchange = self._queue.popleft()
+        if exchange.command.resend is Resend.NEVER and now > exchange.queued_at + SHELF_LIFE:
+            exchange.settle(FcpError("it was kept waiting for too long"))
+            self._send_next()
+            return
         transaction = self.node.prepare_write(
             FCP_COMMAND, exchange.command.frame, partial(self._written, exchange)
         )
@@ -191,7 +235,7 @@ class FcpChannel:
 
     def _clear_of_reservations(self, now: int) -> int:
         """When to think again about sending a status command; `now` if it may go."""
-        clearance = min(MAX_CLEARANCE, MIN_CLEARANCE + self.spacing + self.response_time)
+        clearance = min(MAX_CLEARANCE, MIN_CLEARANCE + self.turnaround)
         deadlines = (reservation.deadline() for reservation in self._reservations)
         if not any(due is not None and due <= now + clearance for due in deadlines):
             return now
@@ -201,9 +245,12 @@ class FcpChannel:
         return min(now + clearance, self._held_since + MAX_HOLD)
 
     def _await_answer(self, exchange: Exchange, transaction: Transaction, sent_at: int) -> None:
-        exchange.sent_at = sent_at
-        give_up = partial(self._retry, exchange, "it does not answer")
-        self._in_flight[exchange] = transaction, self._clock.call_later(RESPONSE_WAIT, give_up)
+        self.counters.commands += 1
+        exchange.sent_at = exchange.asked_at = sent_at
+        exchange.gap = self.pacing.sent(sent_at, control=exchange.command.is_control)
+        wait = min(LONGEST_WAIT, max(RESPONSE_WAIT, 3 * self.response_time // 2))
+        timer = self._clock.call_later(wait, partial(self._time_out, exchange))
+        self._in_flight[exchange] = transaction, timer
         self.node.fcp_command.emit(exchange.command.frame)
 
     def _land(self, exchange: Exchange) -> None:
@@ -215,11 +262,22 @@ class FcpChannel:
     def _written(self, exchange: Exchange, rcode: Rcode, _data: bytes) -> None:
         if rcode is Rcode.COMPLETE or exchange not in self._in_flight:
             return
+        now = self._clock.now()
         if rcode is Rcode.BUSY:
-            self.spacing = max(self.spacing, BUSY_PAUSE)
-        self._quiet_until = self._clock.now() + BUSY_PAUSE
+            self.counters.busy += 1
+            self.pacing.busy(now)
+        self.pacing.pause(now + BUSY_PAUSE)
         reason = f"the write failed ({rcode.name.lower().replace('_', ' ')})"
         self._retry(exchange, reason, undelivered=rcode in _UNDELIVERED)
+
+    def _time_out(self, exchange: Exchange) -> None:
+        self.counters.timeouts += 1
+        self._unanswered.append((exchange.command, exchange.sent_at or 0))
+        if exchange.command.is_control:
+            self.pacing.missed_control(exchange.gap)
+        else:
+            self.pacing.missed_poll(exchange.gap)
+        self._retry(exchange, "it does not answer")
 
     def _retry(self, exchange: Exchange, reason: str, *, undelivered: bool = False) -> None:
         self._land(exchange)
@@ -229,47 +287,96 @@ class FcpChannel:
         else:
             exchange.attempts_left -= 1
             again = exchange.attempts_left > 0 and exchange.resend is Resend.FREELY
+        self.counters.retries += again
         if not again:
             exchange.settle(FcpError(reason))
-        elif exchange.command.ctype is Ctype.CONTROL:
+        elif exchange.command.is_control:
             self._queue.appendleft(exchange)
         else:
             self._queue.append(exchange)
         self._send_next()
 
     def _take_response(self, frame: bytes) -> None:
-        for exchange in (*self._in_flight, *self._interim):
-            if exchange.command.is_answered_by(frame):
-                self._answered(exchange, frame)
-                return
         now = self._clock.now()
+        waiting = [e for e in (*self._in_flight, *self._interim) if e.command.is_answered_by(frame)]
+        # Two searches differ only in their operands, which most decks echo.
+        exchange = max(waiting, key=lambda e: e.command.frame[1:] == frame[1:], default=None)
+        if late := self._claim_unanswered(frame, now):
+            command, sent_at = late
+            if exchange and exchange.command == command:
+                exchange.asked_at = sent_at
+            elif not (exchange and exchange.command.is_control):
+                self.counters.strays += 1
+                self.response_time = max(self.response_time, now - sent_at)
+                return
+        if exchange:
+            self._answered(exchange, frame)
+        elif not self._keep_for_reservation(frame, now):
+            self.counters.strays += 1
+            if frame == self._last_answer[0]:
+                self.pacing.repeated_itself(now - self._last_answer[1])
+
+    def _claim_unanswered(self, frame: bytes, now: int) -> tuple[Command, int] | None:
+        """A command that was given up, and when it was sent, if this could be its answer."""
+        for command, sent_at in self._unanswered:
+            if now - sent_at < LONGEST_WAIT and command.is_answered_by(frame):
+                self._unanswered.remove((command, sent_at))
+                return command, sent_at
+        return None
+
+    def _keep_for_reservation(self, frame: bytes, now: int) -> bool:
         for reservation in self._reservations:
             due = reservation.deadline()
             overdue = due is not None and due <= now and not reservation.early_answer
             if overdue and reservation.exchange.command.is_answered_by(frame):
                 reservation.early_answer = frame
-                return
+                return True
+        return False
 
     def _answered(self, exchange: Exchange, frame: bytes) -> None:
         now = exchange.answered_at = self._clock.now()
+        response = Response.from_frame(frame)
+        self._last_answer = frame, now
+        self.pacing.answered(now, control=exchange.command.is_control)
         if exchange in self._interim:
             self._interim.remove(exchange)
         elif exchange.sent_at is not None:
-            # The slowest recent answer, slowly forgotten.
+            self.counters.answers += 1
+            self.counters.response_ns += now - exchange.sent_at
             self.response_time = max(now - exchange.sent_at, self.response_time * 7 // 8)
+            if self._deserves_second_try(exchange, response):
+                exchange.failed_gap = exchange.gap
+                self.pacing.pause(now + CROWDED)
+                self._retry(exchange, "it is busy", undelivered=True)
+                return
+        if exchange.failed_gap is not None and not response.refused:
+            self.pacing.missed_control(exchange.failed_gap)
         self._land(exchange)
-        exchange.settle(Response.from_frame(frame))
+        exchange.settle(response)
         if not exchange.finished:
             self._interim.appendleft(exchange)
             if len(self._interim) > MAX_INTERIM:
                 self._interim.pop().settle(FcpError("its final answer never came"))
-        self._quiet_until = now + self.spacing
         self._send_next()
+
+    @staticmethod
+    def _deserves_second_try(exchange: Exchange, response: Response) -> bool:
+        return (
+            response.code is ResponseCode.REJECTED
+            and exchange.command.is_control
+            and exchange.resend is not Resend.NEVER
+            and exchange.gap < CROWDED
+            and exchange.failed_gap is None
+        )
 
     def _recover_from_reset(self) -> None:
         # A target drops, without a word, every command that it has not finally answered.
-        self._quiet_until = self._clock.now() + BUSY_PAUSE
+        self.counters.resets += 1
+        self.pacing.bus_reset(self._clock.now())
+        self._unanswered.clear()
+        reason = "a bus reset cut the command short"
         while self._interim:
-            self._interim.pop().settle(FcpError("a bus reset cut the command short"))
+            self._interim.pop().settle(FcpError(reason))
         for exchange in list(self._in_flight):
-            self._retry(exchange, "a bus reset cut the command short")
+            # A reset says nothing against the node, so a harmless command keeps its attempts.
+            self._retry(exchange, reason, undelivered=exchange.resend is Resend.FREELY)

@@ -63,6 +63,10 @@ class Command:
         frame = bytes((self.ctype, self.address, self.opcode)) + self.operands
         return frame + bytes(-len(frame) % 4)
 
+    @property
+    def is_control(self) -> bool:
+        return self.ctype is Ctype.CONTROL
+
     def as_inquiry(self) -> Command:
         """Asks whether the target implements this command, and does nothing."""
         return replace(self, ctype=Ctype.SPECIFIC_INQUIRY, resend=Resend.FREELY)

@@ -55,6 +55,9 @@ STOP = State(Mode.WIND, 0x60)
 REWIND = State(Mode.WIND, 0x65)
 FAST_FORWARD = State(Mode.WIND, 0x75)
 
+NO_SUCH_RECORD = State(Mode.RECORD, 0x0F)
+"""In no table, and only ever inquired about: a deck that claims it will claim anything."""
+
 INSERTS = {
     Areas.VIDEO | Areas.SUBCODE: State(Mode.RECORD, 0x31),
     Areas.AUDIO: State(Mode.RECORD, 0x32),
@@ -84,10 +87,13 @@ _SEARCH, _READ = 0x20, 0x71
 _FRAME_UNKNOWN = 0x7F  # assumed
 _TIME_MASKS = (0x3F, 0x7F, 0x7F, 0x3F)
 _NO_CASSETTE, _UNKNOWN_CASSETTE = 0x60, 0x7E
+_50_HZ = 0x80
+_SIGNALS_AT_60_HZ = {0x00, 0x04, 0x08, 0x10, 0x14, 0x18, 0x1A, 0x70, 0x74, 0x78}  # DV, HDV, DVCPRO
 
 TRANSPORT_STATE = Command(Ctype.STATUS, ADDRESS, 0xD0, b"\x7f", other_opcodes=frozenset(Mode))
 TIME_CODE = Command(Ctype.STATUS, ADDRESS, _TIME_CODE, bytes((_READ,)) + b"\xff" * 4, echoed=1)
 MEDIUM_INFO = Command(Ctype.STATUS, ADDRESS, 0xDA, b"\x7f\x7f")
+OUTPUT_SIGNAL_MODE = Command(Ctype.STATUS, ADDRESS, 0x78, b"\xff")
 
 Label = tuple[int, int, int, int]
 """Hours, minutes, seconds, frames."""
@@ -114,8 +120,28 @@ def read_state(response: Response) -> State | None:
 
 
 def read_time_code(response: Response) -> Label | None:
-    packed = response.operands[1:5]
-    if response.refused or len(packed) < 4 or 0xFF in packed or packed[0] == _FRAME_UNKNOWN:
+    return None if response.refused else _unpack(response.operands[1:5])
+
+
+def read_whole_seconds(response: Response) -> Label | None:
+    """The start of the second, from an answer that gives all but the frame."""
+    if response.refused or response.operands[1:2] != bytes((_FRAME_UNKNOWN,)):
+        return None
+    return _unpack(b"\x00" + response.operands[2:5])
+
+
+def read_field_rate(response: Response) -> int | None:
+    """50 or 60, from OUTPUT SIGNAL MODE."""
+    if response.refused or not response.operands:
+        return None
+    mode = response.operands[0]
+    if mode & ~_50_HZ not in _SIGNALS_AT_60_HZ:
+        return None
+    return 50 if mode & _50_HZ else 60
+
+
+def _unpack(packed: bytes) -> Label | None:
+    if len(packed) < 4 or 0xFF in packed or packed[0] == _FRAME_UNKNOWN:
         return None
     digits = bytes(byte & mask for byte, mask in zip(packed, _TIME_MASKS, strict=True)).hex()
     if not digits.isdecimal():
@@ -127,5 +153,7 @@ def read_medium(response: Response) -> Medium | None:
     if response.refused or len(response.operands) < 2 or response.operands[0] == _UNKNOWN_CASSETTE:
         return None
     cassette, grade = response.operands[:2]
+    if cassette == 0x7F:  # the question, echoed
+        return None
     present = cassette != _NO_CASSETTE
     return Medium(present, write_protected=present and grade != 0x7F and bool(grade & 0x01))

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import random
 from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from firewire.bus import FCP_COMMAND, FCP_SIZE
+from firewire.bus import FCP_COMMAND, FCP_SIZE, BusError, Rcode
 from firewire.clock import MS, Clock
 from firewire.sim.device import AVC_UNIT, SimDevice
+from firewire.sim.faults import LinkFaults
 
 CONTROL, STATUS, INQUIRY = 0x0, 0x1, 0x2
 NOT_IMPLEMENTED, ACCEPTED, REJECTED, IN_TRANSITION, STABLE, INTERIM = 0x8, 0x9, 0xA, 0xB, 0xC, 0xF
@@ -16,6 +18,7 @@ NOT_IMPLEMENTED, ACCEPTED, REJECTED, IN_TRANSITION, STABLE, INTERIM = 0x8, 0x9, 
 _UNIT = 0xFF
 _UNIT_INFO, _SUBUNIT_INFO = 0x30, 0x31
 _LOG_LENGTH = 10_000
+_LONG_AGO = -(1 << 62)
 
 
 @dataclass(frozen=True)
@@ -54,31 +57,58 @@ class AvcUnit(SimDevice):
         self.subunits: dict[int, Callable[[Request], None]] = {}
         """Each subunit's handler, by its address byte."""
         self.received: deque[Request] = deque(maxlen=_LOG_LENGTH)
+        self.link_faults = LinkFaults()
         self._resets = 0
+        self._dice = random.Random(guid)
+        self._responded_at = self._polled_at = _LONG_AGO
 
     def write(self, offset: int, data: bytes, at: int) -> None:
         if offset != FCP_COMMAND or not 4 <= len(data) <= FCP_SIZE:
             super().write(offset, data, at)
-        resets = self._resets
+        faults, resets = self.link_faults, self._resets
+        if faults.busy_after_response and at - self._responded_at < faults.busy_after_response:
+            raise BusError(Rcode.BUSY)
 
         def deliver(frame: bytes) -> None:
             if self.write_fcp_response and resets == self._resets:
+                self._responded_at = self.clock.now()
                 self.write_fcp_response(frame)
 
         def respond(frame: bytes) -> None:
-            self.clock.call_later(self.response_time, lambda: deliver(frame))
+            delay = 0 if faults.answers_early else self.response_time
+            if self._dice.random() < faults.late_responses:
+                delay += faults.lateness
+            if self._dice.random() < faults.duplicate_responses:
+                self.clock.call_later(delay + faults.duplicate_after, lambda: deliver(frame))
+            if faults.answers_early and not delay:
+                deliver(frame)
+            else:
+                self.clock.call_later(delay, lambda: deliver(frame))
 
         request = Request(data, at, respond)
         self.received.append(request)
-        self.handle(request)
+        if not self._chokes_on(request):
+            self.handle(request)
+        elif request.ctype == CONTROL and faults.chokes_by_rejecting:
+            request.respond(REJECTED)
+
+    def _chokes_on(self, request: Request) -> bool:
+        faults, since_poll = self.link_faults, max(0, request.at - self._polled_at)
+        if request.ctype == STATUS:
+            self._polled_at = request.at
+            return since_poll < faults.chokes_on_polls
+        return request.ctype == CONTROL and since_poll < faults.chokes_after_status
 
     def bus_reset(self) -> None:
         self._resets += 1
 
     def handle(self, request: Request) -> None:
-        address = request.frame[1]
+        address, subunit_info = request.frame[1], self.link_faults.subunit_info
         if address in self.subunits:
             self.subunits[address](request)
+        elif (address, request.opcode) == (_UNIT, _SUBUNIT_INFO) and subunit_info != "answered":
+            if subunit_info == "not implemented":
+                request.respond(NOT_IMPLEMENTED)
         elif address == _UNIT:
             self.handle_for_unit(request)
         else:

@@ -58,12 +58,21 @@ class _Take:
 
 @dataclass
 class Cassette:
-    """Striped with unbroken timecode. Positions are frame counts, and may run past midnight."""
+    """Positions are frame counts, and may run past midnight. They are also the timecode, except
+    in the `blanks`, and after `restarts`, where it begins again from zero.
+    """
 
     reel: str
     frames: range
     write_protected: bool = False
+    blanks: list[range] = field(default_factory=list)
+    restarts: list[int] = field(default_factory=list)
     _takes: list[_Take] = field(default_factory=list)
+
+    def timecode(self, frame: int) -> int | None:
+        if any(frame in blank for blank in self.blanks):
+            return None
+        return frame - max((start for start in self.restarts if start <= frame), default=0)
 
     def record(self, frame: int, areas: frozenset[str], origin: Origin) -> None:
         if self._takes:

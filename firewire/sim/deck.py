@@ -61,6 +61,8 @@ class DeckModel:
     own_search: bool = True
     frame_steps: bool = True
     trick_play: bool = True
+    record_from_play: bool = True
+    """Without it, the deck rejects a recording unless it is in record-pause or recording."""
 
 
 class Deck:
@@ -111,6 +113,18 @@ class Deck:
         self._state = self._commanded = STOPPED
         self._mechanism.place(self._now, position)
 
+    def halt(self) -> None:
+        """Stop dead, and forget what has been commanded."""
+        self._catch_up(self.clock.now())
+        self._effects.clear()
+        self._enter(STOPPED, self._now)
+        self._commanded = self._state
+
+    def eject_by_hand(self) -> None:
+        self.halt()
+        self._enter(EJECTED, self._now)
+        self._commanded = EJECTED
+
     def supports(self, state: State) -> bool:
         if state in INSERTS:
             return self.model.inserts
@@ -126,6 +140,9 @@ class Deck:
         if not self._cassette:
             return state in (EJECTED, STOPPED)
         if state[0] == RECORD and self._cassette.write_protected:
+            return False
+        entry = state[0] == RECORD and state != RECORD_PAUSED and self._commanded[0] != RECORD
+        if entry and not self.model.record_from_play:
             return False
         edit = state[0] == RECORD or (self._commanded[0] == RECORD and state == PLAYING)
         self._commanded = state

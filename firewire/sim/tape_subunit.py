@@ -4,6 +4,7 @@ from firewire.clock import Clock
 from firewire.sim.avc_unit import (
     ACCEPTED,
     CONTROL,
+    IN_TRANSITION,
     INQUIRY,
     INTERIM,
     NOT_IMPLEMENTED,
@@ -13,23 +14,39 @@ from firewire.sim.avc_unit import (
     AvcUnit,
     Request,
 )
-from firewire.sim.deck import Deck, DeckModel
+from firewire.sim.deck import (
+    FAST_FORWARDING,
+    REWINDING,
+    STOPPED,
+    Deck,
+    DeckModel,
+    State,
+)
+from firewire.sim.faults import TapeFaults
 
 _TAPE_0 = 0x20
 _PLUG_INFO, _TIME_CODE, _SIGNAL_MODE, _TRANSPORT_STATE, _MEDIUM_INFO = 0x02, 0x51, 0x78, 0xD0, 0xDA
 _SEARCH, _READ = 0x20, 0x71
+_NO_TIMECODE, _NO_FRAME = b"\xff" * 4, b"\x7f"
+_WINDS = (FAST_FORWARDING, REWINDING)
 
 
 class DvDeck(AvcUnit):
     def __init__(self, guid: int, clock: Clock, model: DeckModel) -> None:
         super().__init__(guid, "DV deck", clock)
         self.deck = Deck(model, clock, seed=guid)
+        self.tape_faults = TapeFaults()
+        self._settled_at = 0
+        self._state_when_empty = STOPPED
+        self._last_timecode = _NO_TIMECODE
         self.subunits[_TAPE_0] = self._handle_for_tape
 
     def _handle_for_tape(self, request: Request) -> None:
         state = (request.opcode, request.operands[0])
         is_search = state == (_TIME_CODE, _SEARCH) and self.deck.model.own_search
-        if request.ctype == STATUS:
+        if self.tape_faults.camera_mode:
+            request.respond(NOT_IMPLEMENTED)
+        elif request.ctype == STATUS:
             self._answer_status(request)
         elif request.ctype not in (CONTROL, INQUIRY) or not (
             is_search or self.deck.supports(state)
@@ -37,19 +54,42 @@ class DvDeck(AvcUnit):
             request.respond(NOT_IMPLEMENTED)
         elif request.ctype == INQUIRY:
             request.respond(STABLE)
+        elif self.tape_faults.local:
+            request.respond(ACCEPTED)
         elif is_search:
             self._search(request)
         else:
-            request.respond(ACCEPTED if self.deck.command(state, request.at) else REJECTED)
+            request.respond(ACCEPTED if self._obey(state, request.at) else REJECTED)
+
+    def _obey(self, state: State, at: int) -> bool:
+        faults = self.tape_faults
+        if faults.winds_when_empty and not self.deck.cassette:
+            self._state_when_empty = state if state in _WINDS else STOPPED
+            return True
+        if state in _WINDS and faults.wind != "obeyed":
+            return faults.wind == "ignored"
+        self._settled_at = at + faults.transition
+        return self.deck.command(state, at)
+
+    def _timecode(self, frame: int | None) -> bytes:
+        fault = self.tape_faults.timecode_in_wind if self.deck.state in _WINDS else "exact"
+        if frame is None or fault == "all FF":
+            return _NO_TIMECODE
+        if fault != "frozen":
+            label = self.deck.model.standard.label(frame)
+            self._last_timecode = bytes.fromhex("".join(f"{part:02}" for part in reversed(label)))
+        return _NO_FRAME + self._last_timecode[1:] if fault == "frame 7F" else self._last_timecode
 
     def _answer_status(self, request: Request) -> None:
-        deck, cassette = self.deck, self.deck.cassette
+        deck, cassette, faults = self.deck, self.deck.cassette, self.tape_faults
         if request.opcode == _TRANSPORT_STATE:
-            mode, operand = deck.state
-            request.respond(STABLE, bytes((operand,)), opcode=mode)
+            pretends = faults.winds_when_empty and not cassette
+            mode, operand = self._state_when_empty if pretends else deck.state
+            settling = faults.transition and request.at < self._settled_at
+            request.respond(IN_TRANSITION if settling else STABLE, bytes((operand,)), opcode=mode)
         elif (request.opcode, request.operands[0]) == (_TIME_CODE, _READ):
             if cassette:
-                packed = bytes.fromhex(deck.timecode.replace(":", ""))[::-1]
+                packed = self._timecode(cassette.timecode(int(deck.position)))
                 request.respond(STABLE, bytes((_READ,)) + packed)
             else:
                 request.respond(REJECTED)
@@ -57,7 +97,9 @@ class DvDeck(AvcUnit):
             medium = (0x32, 0x30 | cassette.write_protected) if cassette else (0x60, 0x7F)
             request.respond(STABLE, bytes(medium))
         elif request.opcode == _SIGNAL_MODE:
-            request.respond(STABLE, b"\x80" if deck.model.standard.nominal == 25 else b"\x00")
+            plain_dv = 0x80 if deck.model.standard.nominal == 25 else 0x00
+            mode = plain_dv if faults.signal_mode is None else faults.signal_mode
+            request.respond(STABLE, bytes((mode,)))
         elif request.opcode == _PLUG_INFO:
             request.respond(STABLE, b"\x00\x01\x01\xff\xff")
         else:
@@ -65,13 +107,17 @@ class DvDeck(AvcUnit):
 
     def _search(self, request: Request) -> None:
         digits = request.operands[1:5][::-1].hex()
-        started = (
-            len(digits) == 8
-            and digits.isdecimal()
-            and self.deck.search(
-                self.deck.model.standard.frame(*(int(digits[i : i + 2]) for i in range(0, 8, 2))),
+        if len(digits) < 8 or not digits.isdecimal():
+            request.respond(REJECTED)
+            return
+        frame = self.deck.model.standard.frame(*(int(digits[i : i + 2]) for i in range(0, 8, 2)))
+        if self.tape_faults.search_runs_away:
+            wind = FAST_FORWARDING if frame > self.deck.position else REWINDING
+            started = self.deck.command(wind, request.at)
+        else:
+            started = self.deck.search(
+                frame + self.tape_faults.search_error,
                 request.at,
                 lambda arrived: request.respond(ACCEPTED if arrived else REJECTED),
             )
-        )
         request.respond(INTERIM if started else REJECTED)

@@ -5,7 +5,7 @@ from firewire.clock import MS
 from gateway.config.decks import DeckSettings
 from gateway.timescale import Timebase
 from gateway.transports.driver import Driver
-from gateway.transports.monitor import DeviceMonitor
+from gateway.transports.monitor import DeviceMonitor, Handling
 from gateway.transports.transport import Latency, Transport
 
 
@@ -13,4 +13,10 @@ def build_transport(
     bus: Bus, guid: int, driver: Driver, settings: DeckSettings, timebase: Timebase
 ) -> Transport:
     latency = Latency(round(settings.latency_ms.play * MS), round(settings.latency_ms.record * MS))
-    return Transport(DeviceMonitor(bus, guid, driver, timebase), latency, timebase)
+    handling = Handling(
+        round(settings.poll_interval_ms * MS),
+        round(settings.command_spacing_ms * MS),
+        own_search=settings.search == "deck",
+        tape_rate=settings.tape_rate(timebase.rate),
+    )
+    return Transport(DeviceMonitor(bus, guid, driver, timebase, handling), latency, timebase)

@@ -4,11 +4,11 @@ step. Speeds and braking differ from deck to deck, so every stage is checked aga
 
 import math
 
-from firewire.avc.frames import Response
 from firewire.clock import MS, SECOND
 from gateway.refusal import Cause, Refusal
 from gateway.transports import moves
-from gateway.transports.moves import PAUSE, SEARCH, STEPS, Motion, Move
+from gateway.transports.moves import PAUSE, PLAY, SEARCH, STEPS, Motion, Move
+from gateway.transports.order import Order
 from gateway.transports.transport import Transport
 
 STEP_RANGE = 8
@@ -20,6 +20,12 @@ TIME_LIMIT = 1200 * SECOND  # three hours of tape at ten times play speed, and a
 _WIND_COAST = 800 * MS
 _SHUTTLE_COAST = 150 * MS
 _RUNAWAY_SECONDS = 60
+_SLOWEST_WIND = 8
+_LONGEST_BLIND_SEARCH = 30 * SECOND
+_LANDING_TIME = 400 * MS
+_STEP_PATIENCE = 600 * MS
+_STEP_FAILURES = 2
+_GEAR_FAILURES = (Cause.NOT_EQUIPPED, Cause.REJECTED, Cause.FAILED)
 
 
 async def park(transport: Transport) -> int:
@@ -29,13 +35,15 @@ async def park(transport: Transport) -> int:
         await transport.perform(PAUSE)
     clock, tracker = transport.timebase.clock, transport.tracker
     frame, since = None, clock.now()
-    deadline = since + 2 * STALL_TIME
+    deadline = since + 2 * STALL_TIME + 8 * transport.monitor.poll_time
     while clock.now() < deadline:
         await transport.sample()
         moving = transport.order and not transport.order.done
+        if moving:  # The order has a time limit of its own.
+            deadline = max(deadline, clock.now() + STALL_TIME)
         if moving or not tracker.has_timecode or tracker.last_frame != frame:
             frame, since = tracker.last_frame, clock.now()
-        elif frame is not None and clock.now() - since >= SETTLE_TIME:
+        elif frame is not None and tracker.read_at - since >= SETTLE_TIME:
             return frame
     raise Refusal(Cause.FAILED, "the deck shows no steady timecode. Is the tape blank here?")
 
@@ -54,14 +62,17 @@ class _Cue:
         self._transport = transport
         self._tracker = transport.tracker
         self._clock = transport.timebase.clock
-        self._rate = transport.timebase.rate
+        self._rate = transport.tracker.rate
         self._target = target
         self._useless: set[Move] = set()
         self._caution = 1.0
+        self._failed_steps = 0
 
     async def run(self, within: int, by_deck: bool) -> None:
         near = self._tracker.has_timecode and abs(self._distance()) <= STEP_RANGE
-        if by_deck and not near and SEARCH in self._moves():
+        can_step = STEPS[1 if self._distance() > 0 else -1] in self._moves()
+        by_deck &= self._transport.monitor.handling.own_search and SEARCH in self._moves()
+        if by_deck and not (near and (can_step or not self._distance())):
             await self._search_by_deck()
         for _ in range(MAX_PASSES):
             await park(self._transport)
@@ -86,41 +97,55 @@ class _Cue:
 
     async def _search_by_deck(self) -> None:
         """Returns when the deck has arrived, or has shown that it will not."""
-        transport, tracker = self._transport, self._tracker
+        transport, tracker, monitor = self._transport, self._tracker, self._transport.monitor
         order = transport.search(self._target)
-        frame, changed_at, closest = tracker.last_frame, order.effect_at, math.inf
-        travelled = False
-        while self._clock.now() - changed_at < STALL_TIME:
+        start = frame = tracker.last_frame
+        changed_at = progress_at = order.effect_at
+        closest, top_speed, travelled = math.inf, 0.0, False
+        while self._clock.now() - progress_at < self._patience(order):
             await transport.sample()
-            state = transport.monitor.state
-            fresh = transport.monitor.state_asked_at >= order.effect_at
-            if tracker.has_timecode and fresh:
-                distance = abs(self._distance())
-                if distance == 0 and not state.speed:
-                    return
-                closest = min(closest, distance)
-                if distance > closest + _RUNAWAY_SECONDS * self._rate.nominal:
-                    return
-            if travelled and state.motion in (Motion.STOPPED, Motion.EJECTED):
-                raise self._failure("the deck stopped, by its own key or at the end of the tape")
-            travelled |= fresh and bool(state.speed)
+            now, state, distance = self._clock.now(), monitor.state, abs(self._distance())
+            if order.refusal() and not travelled:
+                return
             if tracker.last_frame != frame:
-                frame, changed_at = tracker.last_frame, self._clock.now()
-            if (refusal := order.refusal()) and not travelled:
-                if refusal.cause is Cause.NOT_EQUIPPED:
-                    transport.monitor.moves -= {SEARCH}
+                frame, changed_at = tracker.last_frame, now
+            if monitor.state_asked_at < order.effect_at or frame is None:
+                continue
+            if distance < closest:
+                closest, progress_at = distance, now
+            elif distance > closest + _RUNAWAY_SECONDS * self._rate.nominal:
                 return
-            answered = isinstance(order.exchange.outcome, Response) and order.exchange.finished
-            if answered and travelled and state.motion is Motion.STILL:
+            if state.speed or monitor.in_transition:
+                travelled |= bool(state.speed)
+                top_speed = max(top_speed, abs(tracker.speed))
+                continue
+            # Some searches end in stop, where the last reading may be a few polls old.
+            arrived = distance <= max(top_speed, 2) * self._rate.nominal
+            if travelled and state.motion is not Motion.STILL and not arrived:
+                raise self._failure("the deck stopped, by its own key or at the end of the tape")
+            landed = now - changed_at > _LANDING_TIME and (travelled or frame != start)
+            if (tracker.has_timecode and not distance) or landed:
                 return
+
+    def _patience(self, search: Order) -> float:
+        """How long the deck's search may go without being seen to get nearer."""
+        monitor = self._transport.monitor
+        patience: float = STALL_TIME + 4 * monitor.poll_time
+        if monitor.in_transition or not search.exchange.finished:
+            patience += 2 * STALL_TIME
+        if monitor.state.speed and not self._tracker.has_timecode:  # Many show none as they wind.
+            blind = abs(self._distance()) * self._rate.frame_ns / _SLOWEST_WIND
+            patience += min(blind, _LONGEST_BLIND_SEARCH)
+        return patience
 
     async def _close_in(self, distance: int) -> None:
         direction = 1 if distance > 0 else -1
         step = STEPS[direction]
         if abs(distance) <= STEP_RANGE and step in self._moves():
-            before = self._tracker.last_frame
             await self._step(step, abs(distance))
-            if await park(self._transport) == before:
+            await park(self._transport)
+            self._failed_steps += abs(self._distance()) >= abs(distance)
+            if self._failed_steps >= _STEP_FAILURES:
                 self._useless.add(step)
             return
         await self._travel(direction, to_step=step in self._moves())
@@ -134,6 +159,9 @@ class _Cue:
             await self._transport.sample()
             while order.exchange.outcome is None:
                 await self._transport.sample()
+            await self._transport.sample()
+        # The state is "still" before and after, so only the timecode tells that the steps are over.
+        while self._distance() and self._clock.now() < order.effect_at + _STEP_PATIENCE:
             await self._transport.sample()
 
     async def _travel(self, direction: int, *, to_step: bool) -> None:
@@ -156,13 +184,24 @@ class _Cue:
     async def _run_in(self, gear: Move, direction: int) -> float:
         """Run until it is time to brake, and return the speed reached."""
         order = self._transport.start(gear)
+        order.exact = True
         speed = abs(gear.speed)
         closest, progress_at = direction * self._distance(), order.effect_at
         while True:
-            await self._transport.sample()
+            try:
+                await self._transport.sample()
+            except Refusal as refusal:
+                if gear == PLAY or refusal.cause not in _GEAR_FAILURES:
+                    raise
+                self._useless.add(gear)
+                if gear.motion is Motion.WINDING or refusal.cause is Cause.NOT_EQUIPPED:
+                    return 0.0
+                raise
             remaining = direction * self._distance()
             if order.done:
                 speed = max(speed, abs(self._tracker.speed))
+            else:  # The order has a time limit of its own.
+                progress_at = self._clock.now()
             if remaining <= self._braking(gear, speed):
                 return speed
             if remaining < closest:
@@ -177,7 +216,9 @@ class _Cue:
 
     def _braking(self, gear: Move, speed: float) -> float:
         """The frames that pass between reading a position and getting out of this gear."""
-        delay = self._transport.latency.play + self._rate.frame_ns
+        # A slow deck's reading is old, and a poll may be in the way of the next command.
+        unseen = max(self._rate.frame_ns, 2 * self._transport.monitor.poll_time)
+        delay = self._transport.latency.play + unseen
         if abs(gear.speed) > 1:
             coast = _WIND_COAST if gear.motion is Motion.WINDING else _SHUTTLE_COAST
             delay = round((delay + coast) * self._caution)

@@ -14,6 +14,8 @@ from gateway.transports.moves import Move
 class StateReading:
     state: Move | None
     in_transition: bool
+    asked_at: int | None = None
+    """If the driver knows it better than its caller."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +25,8 @@ class PositionReading:
     label: Timecode | None
     asked_at: int
     answered_at: int
+    whole_seconds: Timecode | None = None
+    """With no label: the start of the second, from a device that gives all but the frame."""
 
 
 class Driver(ABC):
@@ -49,3 +53,7 @@ class Driver(ABC):
 
     @abstractmethod
     async def read_medium(self, channel: FcpChannel) -> Medium | None: ...
+
+    async def read_field_rate(self, channel: FcpChannel) -> int | None:
+        """50 or 60, for a device that has a video standard and tells it."""
+        return None

@@ -2,23 +2,38 @@
 
 import asyncio
 import contextlib
-from dataclasses import dataclass
+import logging
+from dataclasses import dataclass, replace
 
-from esbus.timecode import TimecodeError
+from esbus.timecode import Rate, Timecode, TimecodeError
 from firewire.avc.tape import Medium
 from firewire.bus import Bus, Node
 from firewire.clock import MS, SECOND
 from firewire.fcp import FcpChannel, FcpError
 from firewire.signals import Signal
 from gateway.timescale import Timebase
-from gateway.transports.driver import Driver
-from gateway.transports.moves import EJECT, STOP, Motion
+from gateway.transports.driver import Driver, StateReading
+from gateway.transports.moves import EJECT, STOP, Move
 from gateway.transports.tracker import PositionTracker
 
 SILENT_POLLS = 5
 """So many in a row take a deck offline."""
 OFFLINE_INTERVAL = 500 * MS
 MEDIUM_INTERVAL = 2 * SECOND
+SILENT_MEDIUM_POLLS = 2
+"""After so many in a row, a deck is asked again only when a cassette is loaded."""
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Handling:
+    """What the user has set for an awkward deck."""
+
+    poll_interval: int = 0
+    command_spacing: int = 0
+    own_search: bool = True
+    tape_rate: Rate | None = None
 
 
 @dataclass(frozen=True)
@@ -34,13 +49,25 @@ _AT_REST = _Pace(state=200 * MS, position=400 * MS)
 
 
 class DeviceMonitor:
-    def __init__(self, bus: Bus, guid: int, driver: Driver, timebase: Timebase) -> None:
+    def __init__(
+        self,
+        bus: Bus,
+        guid: int,
+        driver: Driver,
+        timebase: Timebase,
+        handling: Handling = Handling(),
+    ) -> None:
         self.bus = bus
         self.guid = guid
         self.driver = driver
-        self.tracker = PositionTracker(timebase)
+        self.handling = handling
+        self.tracker = PositionTracker(replace(timebase, rate=handling.tape_rate or timebase.rate))
         self.channel: FcpChannel | None = None
         self.online = False
+        self.surveying = False
+        """It has answered, and is being asked what it can do."""
+        self.urgent = False
+        """It may be recording, so on its return there is no time for that."""
         self.moves = driver.usual_moves()
         self.state = STOP
         self.state_asked_at = 0
@@ -49,7 +76,11 @@ class DeviceMonitor:
         self.sampled: Signal[[]] = Signal()
         """After every poll, and when the device comes or goes."""
         self._clock = timebase.clock
-        self._rate = timebase.rate
+        self._rate = self.tracker.rate
+        self._reported: Move | None = None
+        self._field_rate: int | None = None
+        self._medium_due = 0
+        self._silent_medium_polls = 0
         self._task: asyncio.Task[None] | None = None
         self._watch_until = 0
         self._wake = asyncio.Event()
@@ -67,6 +98,28 @@ class DeviceMonitor:
         if self.channel:
             return f"{device} does not answer. Check that it is switched on, and in VTR mode."
         return f"{device} is not on the bus. {self.bus.absence_hint()}"
+
+    @property
+    def problem(self) -> str | None:
+        """Why the device cannot be relied on, and the remedy."""
+        return self._wrong_standard if self.online else self.why_offline
+
+    @property
+    def _wrong_standard(self) -> str | None:
+        if self._field_rate in (None, 2 * self._rate.nominal) or self._rate.nominal == 24:
+            return None
+        return (
+            f"device {self.guid:016x} gives a {self._field_rate} Hz signal, which does not suit "
+            f"{self._rate.name} fps. Change timeline.rate, or the tape."
+        )
+
+    @property
+    def poll_time(self) -> int:
+        """What one poll takes, with the quiet that this device needs after it."""
+        if not self.channel:
+            return 0
+        pacing = self.channel.pacing
+        return max(pacing.poll_gap, self.channel.response_time + pacing.spacing)
 
     def watch_closely(self, until: int) -> None:
         if self._watch_until < self._clock.now():
@@ -90,6 +143,9 @@ class DeviceMonitor:
         except OSError as error:
             self._open_error = error
             return
+        pacing = self.channel.pacing
+        pacing.spacing = max(pacing.spacing, self.handling.command_spacing)
+        pacing.least_poll_gap = max(pacing.least_poll_gap, self.handling.poll_interval)
         node.gone.connect(self._leave)
         self._task = asyncio.create_task(self._watch(self.channel))
 
@@ -100,52 +156,66 @@ class DeviceMonitor:
         self._go_offline()
 
     def _go_offline(self) -> None:
-        self.online = False
+        self.online = self.surveying = False
         self.tracker.lose_tape()
         self._announce_position()
 
     async def _watch(self, channel: FcpChannel) -> None:
         while True:
             with contextlib.suppress(FcpError):
-                await self.driver.read_state(channel)
-                self.moves = await self.driver.ask_moves(channel)
-                await self._read_medium(channel)
-                with contextlib.suppress(FcpError):
-                    await self._read_position(channel)
-                await self._read_state(channel)
-                self.online = True
-                self.sampled.emit()
+                await self._make_contact(channel)
                 await self._poll(channel)
                 self._go_offline()
             await self._clock.sleep(OFFLINE_INTERVAL)
 
+    async def _make_contact(self, channel: FcpChannel) -> None:
+        await self._ask_state(channel)
+        if not self.urgent:
+            self.surveying = True
+            self.moves = await self.driver.ask_moves(channel)
+            await self._inspect_medium(channel)
+            with contextlib.suppress(FcpError):
+                await self._read_position(channel)
+        for tries_left in reversed(range(SILENT_POLLS)):
+            try:
+                await self._read_state(channel)
+                break
+            except FcpError:
+                if not tries_left:
+                    self.surveying = False
+                    raise
+        self.online, self.surveying = True, False
+        self.sampled.emit()
+
     async def _poll(self, channel: FcpChannel) -> None:
         """Returns when the device has fallen silent."""
-        state_at = position_at = medium_at = self._clock.now()
-        silent_polls = 0
-        while silent_polls < SILENT_POLLS:
+        state_at = position_at = self._clock.now()
+        silent_polls = silent_state_polls = 0
+        state_was_last = True
+        while max(silent_polls, silent_state_polls) < SILENT_POLLS:
             pace = self._pace()
-            state_due = state_at + pace.state
-            position_due = self.tracker.next_probe(
-                max(position_at + pace.position, self._clock.now())
+            ready = max(self._clock.now(), channel.pacing.ready_at(control=False))
+            # On a slow deck both are always due. The position then gets two polls in three.
+            state_due = state_at + max(pace.state, 3 * self.poll_time)
+            position_due = self.tracker.next_probe(max(position_at + pace.position, ready))
+            positions_turn = position_due < state_due or (
+                state_was_last and position_at + pace.position <= state_due
             )
-            if not await self._sleep_until(min(state_due, position_due)):
+            if not await self._sleep_until(position_due if positions_turn else state_due):
                 continue
+            state_was_last = not positions_turn
             try:
-                if position_due < state_due:
+                if positions_turn:
                     position_at = self._clock.now()
                     await self._read_position(channel)
                 else:
-                    state_at, was_ejected = self._clock.now(), self.state == EJECT
-                    await self._read_state(channel)
-                    loaded = was_ejected and self.state != EJECT
-                    if loaded or state_at > medium_at + MEDIUM_INTERVAL:
-                        medium_at = state_at
-                        await self._read_medium(channel)
-                    self.sampled.emit()
+                    state_at = self._clock.now()
+                    await self._read_state_and_medium(channel)
+                    silent_state_polls = 0
                 silent_polls = 0
             except FcpError:
                 silent_polls += 1
+                silent_state_polls += state_was_last
 
     def _pace(self) -> _Pace:
         if self._clock.now() < self._watch_until:
@@ -166,15 +236,35 @@ class DeviceMonitor:
             timer.cancel()
         return self._clock.now() >= when - MS
 
+    async def _read_state_and_medium(self, channel: FcpChannel) -> None:
+        was_empty, reported = self.state == EJECT, self._reported
+        await self._read_state(channel)
+        self.sampled.emit()
+        if was_empty and (self.state != EJECT or self._reported != reported):
+            await self._inspect_medium(channel)
+        elif self._clock.now() > self._medium_due:
+            await self._read_medium(channel)
+        else:
+            return
+        self.sampled.emit()
+
+    async def _ask_state(self, channel: FcpChannel) -> StateReading:
+        reading = await self.driver.read_state(channel)
+        if reading.state is None and not reading.in_transition:
+            raise FcpError("it does not tell its state")  # as a camcorder in camera mode
+        return reading
+
     async def _read_state(self, channel: FcpChannel) -> None:
         asked_at = self._clock.now()
-        reading = await self.driver.read_state(channel)
+        reading = await self._ask_state(channel)
         self.in_transition = reading.in_transition
         if reading.state is None:
             return
-        # Some decks call an empty drawer "stopped".
-        empty = self.medium and not self.medium.present and reading.state.motion is Motion.STOPPED
-        self.state, self.state_asked_at = EJECT if empty else reading.state, asked_at
+        self._reported = reading.state
+        # Some decks call an empty drawer "stopped", or even wind it.
+        empty = self.medium and not self.medium.present and not reading.state.records
+        self.state = EJECT if empty else reading.state
+        self.state_asked_at = reading.asked_at or asked_at
         self.tracker.see_state(self.state)
         if reading.state == EJECT:
             self.medium = None
@@ -185,19 +275,45 @@ class DeviceMonitor:
         try:
             reading = await self.driver.read_position(channel)
         except FcpError:
-            self.tracker.see_frame(None, self._clock.now(), self._clock.now())
+            self.tracker.miss_poll(self._clock.now())
             self._announce_position()
             raise
-        try:
-            frame = self._rate.frame(reading.label) if reading.label else None
-        except TimecodeError:  # a tape of another standard
-            frame = None
-        self.tracker.see_frame(frame, reading.asked_at, reading.answered_at)
+        if self.state != EJECT or not self.online:
+            self.tracker.see_frame(
+                self._frame(reading.label), reading.asked_at, reading.answered_at
+            )
+            if (second := self._frame(reading.whole_seconds)) is not None:
+                self.tracker.see_second(second)
         self._announce_position()
 
-    async def _read_medium(self, channel: FcpChannel) -> None:
+    def _frame(self, label: Timecode | None) -> int | None:
+        try:
+            return self._rate.frame(label) if label else None
+        except TimecodeError:  # a tape of another standard
+            return None
+
+    async def _inspect_medium(self, channel: FcpChannel) -> None:
+        """What is asked once for each cassette."""
+        self._silent_medium_polls, self.medium = 0, None
+        await self._read_medium(channel)
+        if self._silent_medium_polls:
+            await self._read_medium(channel)
         with contextlib.suppress(FcpError):
+            self._field_rate = await self.driver.read_field_rate(channel)
+        if self._wrong_standard:
+            log.warning("%s", self._wrong_standard)
+
+    async def _read_medium(self, channel: FcpChannel) -> None:
+        # Each unanswered question keeps STOP waiting, so a deck that ignores this one is spared it.
+        self._medium_due = self._clock.now() + MEDIUM_INTERVAL
+        if self._silent_medium_polls >= SILENT_MEDIUM_POLLS and self.medium is None:
+            return
+        try:
             self.medium = await self.driver.read_medium(channel)
+        except FcpError:
+            self._silent_medium_polls += 1
+        else:
+            self._silent_medium_polls = 0
 
     def _announce_position(self) -> None:
         self._position_read.set()

@@ -76,6 +76,15 @@ def gears(moves: frozenset[Move], direction: float) -> list[Move]:
     return sorted((m for m in travelling if m.speed * direction > 0), key=lambda m: -abs(m.speed))
 
 
+def stand_in(moves: frozenset[Move], lacking: Move) -> Move | None:
+    """The nearest trick speed on the same side of play speed, for one that the deck will not do."""
+    if lacking.motion not in (Motion.SHUTTLING, Motion.WINDING):
+        return None
+    alike = replace(lacking, motion=Motion.SHUTTLING)
+    others = frozenset(move for move in moves - {lacking} if alike.is_shown_by(move))
+    return nearest(others, lacking.speed, with_picture=True)
+
+
 def nearest(moves: frozenset[Move], speed: float, *, with_picture: bool) -> Move | None:
     if speed == 0:
         return PAUSE

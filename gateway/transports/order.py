@@ -23,6 +23,10 @@ class Order:
         self.latency = latency
         self.is_edit = is_edit
         """An entry or exit on a tape that was already playing."""
+        self.exact = False
+        """No other speed will do, should the deck not have this one."""
+        self.ignored: Move | None = None
+        """What was asked for first, if the deck accepted that and did nothing."""
         self.done = False
         self.failure: Refusal | None = None
         self.ended: Signal[Refusal | None] = Signal()
@@ -56,6 +60,8 @@ class Order:
 
     def overdue(self, monitor: DeviceMonitor, now: int) -> Refusal | None:
         outcome = self.exchange.outcome
+        if monitor.state == EJECT and self.move not in (STOP, EJECT) and not monitor.in_transition:
+            return Refusal(Cause.NO_CASSETTE, "the cassette has been taken out.")
         if self.is_edit and monitor.state in (STOP, EJECT) and not monitor.in_transition:
             return Refusal(Cause.INTERRUPTED, "the tape has stopped.")
         if isinstance(outcome, FcpError):

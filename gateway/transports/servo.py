@@ -9,25 +9,31 @@ from firewire.clock import MS, SECOND
 from gateway.refusal import Cause, Refusal
 from gateway.transports import moves
 from gateway.transports.moves import PAUSE, PLAY, Move
+from gateway.transports.order import Order
 from gateway.transports.timed import ArmedMove, TimedMove
 from gateway.transports.transport import Transport
 
 MEASURING_FRAMES = 12
+MEASURING_POLLS = 10
 LOCK_TIME_LIMIT = 3 * SECOND
 
-_NOTICE = 40 * MS  # so that the polls are out of the way
+_NOTICE = 35 * MS
 _SHORTEST_BURST = 15 * MS
 _GAIN_LIMITS = (0.25, 8.0)
+_TOLERABLE_OVERSHOOT = 0.4  # frames
 
 Reference = Callable[[int], float]
 """Where the tape should be at a given time."""
+
+Burst = tuple[Move, int]
+"""A move and its length."""
 
 
 class Servo:
     def __init__(self, transport: Transport) -> None:
         self._transport = transport
         self._clock = transport.timebase.clock
-        self._rate = transport.timebase.rate
+        self._rate = transport.tracker.rate
         self._armed: list[ArmedMove] = []
         self._gains: dict[Move, float] = {}
         """How this deck's bursts compare with what their nominal speeds promise."""
@@ -41,59 +47,98 @@ class Servo:
         return self._rate.nearest(reference(now) - position)
 
     async def measure(self, reference: Reference) -> float:
-        deadline = self._clock.now() + LOCK_TIME_LIMIT
+        deadline = self._clock.now() + LOCK_TIME_LIMIT + 2 * self._measuring_time()
         while (lag := self.lag(reference)) is None:
             if self._clock.now() > deadline:
-                raise Refusal(Cause.FAILED, "the timecode does not run steadily at play speed.")
+                unsteady = "the timecode does not run steadily at play speed."
+                raise Refusal(Cause.FAILED, self._transport.monitor.problem or unsteady)
             await self._transport.sample()
         return lag
 
     def time_to_correct(self, lag: float) -> int:
-        burst = self._burst(lag)
-        length = self._length(burst, lag) if burst else 0
-        return (
-            _NOTICE + length + self._transport.latency.play + MEASURING_FRAMES * self._rate.frame_ns
-        )
+        length = sum(length for _, length in self._bursts(lag))
+        lead = _NOTICE + self._turnaround() + self._transport.latency.play
+        return lead + length + self._measuring_time()
 
     async def correct(self, reference: Reference, lag: float) -> float:
-        """Make up for `lag` as well as one burst can, and return the lag that is left."""
-        burst = self._burst(lag)
-        if burst is None:
-            raise Refusal(Cause.NOT_EQUIPPED, "the deck has no speed at which to catch up.")
-        start = self._clock.now() + _NOTICE
-        await self.play_at(start + self._length(burst, lag), before=(start, burst))
+        """Make up for `lag` as well as one trim can, and return the lag that is left."""
+        monitor = self._transport.monitor
+        while True:
+            if not (bursts := self._bursts(lag)):
+                raise Refusal(Cause.NOT_EQUIPPED, "the deck has no speed at which to catch up.")
+            schedule, at = [], self._clock.now() + _NOTICE + self._turnaround()
+            for move, length in bursts:
+                schedule.append((at, move))
+                at += length
+            await self._send([*schedule, (at, PLAY)])
+            if len(bursts) > 1 or bursts[0][0] in monitor.moves:
+                break  # else the deck turned out to lack that speed, and the tape played on
         left = await self.measure(reference)
-        if abs(lag) >= 1:  # a smaller one is lost in the deck's jitter
-            gain = self._gains.get(burst, 1.0) * (lag - left) / lag
-            self._gains[burst] = max(_GAIN_LIMITS[0], min(_GAIN_LIMITS[1], gain))
+        move, length = bursts[0]
+        expected = self._frames_gained(move, length)
+        if len(bursts) == 1 and abs(expected) >= 1:  # a smaller one is lost in the deck's jitter
+            gain = self._gains.get(move, 1.0) * (lag - left) / expected
+            self._gains[move] = max(_GAIN_LIMITS[0], min(_GAIN_LIMITS[1], gain))
         return left
 
     async def play_at(self, when: int, before: tuple[int, Move] | None = None) -> None:
         """Have the engine send PLAY, and perhaps another move before it."""
-        transport, engine = self._transport, self._transport.timebase.engine
-        transport.permit.set(False)
-        try:
-            for at, move in filter(None, (before, (when, PLAY))):
-                timed = TimedMove.prepare(transport, move)
-                self._armed.append(timed.arm(engine.monotonic, at, lambda _report, _order: None))
-            while self._clock.now() <= when + _NOTICE:
-                await transport.sample()
-        except Refusal:
-            self.disarm()
-            raise
-        self.disarm()
+        when = max(when, self._clock.now() + self._turnaround())
+        await self._send([before, (when, PLAY)] if before else [(when, PLAY)])
 
     def disarm(self) -> None:
         """Whoever cancels a task that uses the servo calls this too, since that is not at once."""
         while self._armed:
             self._armed.pop().cancel()
 
-    def _burst(self, lag: float) -> Move | None:
-        forward = moves.gears(self._transport.monitor.moves, 1)
-        if lag > 0:
-            return next((move for move in reversed(forward) if move.speed > 1), None)
-        return next((move for move in forward if move.speed < 1), PAUSE)
+    async def _send(self, schedule: list[tuple[int, Move]]) -> None:
+        transport, engine = self._transport, self._transport.timebase.engine
+        transport.permit.set(False)
+        try:
+            for at, move in schedule:
+                timed = TimedMove.prepare(transport, move)
+                self._armed.append(timed.arm(engine.monotonic, at, _insist))
+            while self._clock.now() <= schedule[-1][0] + _NOTICE:
+                try:
+                    await transport.sample()
+                except Refusal as refusal:
+                    if refusal.cause is not Cause.NOT_EQUIPPED:  # else PLAY must still follow
+                        raise
+        except Refusal:
+            self.disarm()
+            raise
+        self.disarm()
 
-    def _length(self, burst: Move, lag: float) -> int:
-        frames = lag / ((burst.speed - 1) * self._gains.get(burst, 1.0))
-        return max(_SHORTEST_BURST, round(frames * self._rate.frame_ns))
+    def _turnaround(self) -> int:
+        channel = self._transport.monitor.channel
+        return channel.turnaround if channel else 0
+
+    def _measuring_time(self) -> int:
+        polls = MEASURING_POLLS * self._transport.monitor.poll_time
+        return max(MEASURING_FRAMES * self._rate.frame_ns, polls)
+
+    def _bursts(self, lag: float) -> list[Burst]:
+        forward = moves.gears(self._transport.monitor.moves, 1)
+        fast = next((move for move in reversed(forward) if move.speed > 1), None)
+        slow = next((move for move in forward if move.speed < 1), PAUSE)
+        if not (move := fast if lag > 0 else slow):
+            return []
+        # A deck may ignore a command that comes before it has answered the last.
+        shortest = _SHORTEST_BURST + self._turnaround()
+        length = max(shortest, self._length(move, lag))
+        if not fast or abs(self._frames_gained(move, length) - lag) < _TOLERABLE_OVERSHOOT:
+            return [(move, length)]
+        # Even the shortest is too much, so go further, and come back by the other speed.
+        gain = max(self._frames_gained(fast, shortest), lag - self._frames_gained(slow, shortest))
+        return [(fast, self._length(fast, gain)), (slow, self._length(slow, lag - gain))]
+
+    def _frames_gained(self, move: Move, length: int) -> float:
+        return (move.speed - 1) * self._gains.get(move, 1.0) * self._rate.ns_to_frames(length)
+
+    def _length(self, move: Move, frames: float) -> int:
+        return round(frames / self._frames_gained(move, SECOND) * SECOND)
+
+
+def _insist(_report: object, order: Order | None) -> None:
+    if order:
+        order.exact = True

@@ -9,6 +9,8 @@ from gateway.transports.driver import Driver, PositionReading, StateReading
 from gateway.transports.moves import Motion, Move, Tracks
 
 WIND_SPEED = 50.0  # assumed; a cue measures the real one
+SILENT_INQUIRIES = 3
+"""After so many in a row, a deck is asked no more."""
 
 _TRACKS = {
     tape.Areas.AUDIO: Tracks.AUDIO,
@@ -60,16 +62,20 @@ class TapeDriver(Driver):
 
     async def ask_moves(self, channel: FcpChannel) -> frozenset[Move]:
         usual = self.usual_moves()
-        if not await _implements(channel, _COMMANDS[moves.STOP]):
+        if not await _implements(channel, _COMMANDS[moves.STOP], attempts=1):
             return usual
         # Reverse is taken to mirror forward. A refused command corrects that.
         questions = {m: c for m, c in _COMMANDS.items() if m.speed >= 0 and m not in _MANDATORY}
         questions[moves.SEARCH] = self.search_command(Timecode())
-        found = set(_MANDATORY)
+        found, silences = set(_MANDATORY), 0
         for move, command in questions.items():
-            answer = await _implements(channel, command)
+            answer = await _implements(channel, command) if silences < SILENT_INQUIRIES else None
+            silences = silences + 1 if answer is None else 0
             if answer or (answer is None and move in usual):
                 found.add(move)
+        # A false claim to an insert mode could cost the tracks that were to be spared.
+        if found - usual and await _implements(channel, tape.NO_SUCH_RECORD.command):
+            found &= usual
         speeds = {move.speed for move in found}
         return frozenset(found | {m for m in usual if m.speed < 0 and -m.speed in speeds})
 
@@ -80,28 +86,41 @@ class TapeDriver(Driver):
         return tape.search((label.hours, label.minutes, label.seconds, label.frames))
 
     async def read_state(self, channel: FcpChannel) -> StateReading:
-        response = await channel.send(tape.TRANSPORT_STATE, attempts=1).answer()
+        exchange = channel.send(tape.TRANSPORT_STATE, attempts=1)
+        response = await exchange.answer()
         state = tape.read_state(response)
         move = _MOVE_OF.get(state, _UNLISTED[state.mode]) if state else None
-        return StateReading(move, response.code is ResponseCode.IN_TRANSITION)
+        return StateReading(move, response.code is ResponseCode.IN_TRANSITION, exchange.asked_at)
 
     async def read_position(self, channel: FcpChannel) -> PositionReading:
         exchange = channel.send(tape.TIME_CODE, attempts=1)
-        parts = tape.read_time_code(await exchange.answer())
-        try:
-            label = Timecode(*parts, second_field=False) if parts else None
-        except TimecodeError:
-            label = None
-        return PositionReading(label, exchange.sent_at or 0, exchange.answered_at or 0)
+        response = await exchange.answer()
+        return PositionReading(
+            _timecode(tape.read_time_code(response)),
+            exchange.asked_at or 0,
+            exchange.answered_at or 0,
+            _timecode(tape.read_whole_seconds(response)),
+        )
 
     async def read_medium(self, channel: FcpChannel) -> tape.Medium | None:
         return tape.read_medium(await channel.send(tape.MEDIUM_INFO, attempts=1).answer())
 
+    async def read_field_rate(self, channel: FcpChannel) -> int | None:
+        exchange = channel.send(tape.OUTPUT_SIGNAL_MODE, attempts=1)
+        return tape.read_field_rate(await exchange.answer())
 
-async def _implements(channel: FcpChannel, command: Command) -> bool | None:
+
+def _timecode(parts: tape.Label | None) -> Timecode | None:
+    try:
+        return Timecode(*parts, second_field=False) if parts else None
+    except TimecodeError:
+        return None
+
+
+async def _implements(channel: FcpChannel, command: Command, attempts: int = 2) -> bool | None:
     """None if the deck does not say."""
     try:
-        response = await channel.send(command.as_inquiry(), attempts=1).answer()
+        response = await channel.send(command.as_inquiry(), attempts).answer()
     except FcpError:
         return None
     return None if response.code is ResponseCode.REJECTED else not response.refused

@@ -3,11 +3,13 @@
 At play speed the position is (now - origin) / frame length. A poll that was asked at `a`, answered
 at `b` and read frame `n` puts the origin between `a - (n + 1) frames` and `b - n frames`. The
 tracker intersects these windows, and times each poll on the expected frame boundary, which halves
-what is left. The estimate is then as good as the deck's response time.
+what is left. That leaves a window as wide as the deck's response time. A slow deck is taken to look
+at its tape as the question arrives, unless a start from a still shows that it looks as it answers.
 """
 
 import itertools
 import math
+import statistics
 from collections import deque
 
 from firewire.clock import MS
@@ -16,6 +18,8 @@ from gateway.transports.moves import STOP, Move
 
 BRIDGE = 1000 * MS
 """How long a gap in the timecode is bridged at play speed."""
+STALE = 600 * MS
+"""How long a timecode is trusted when polls are lost, or when it stands still on a moving tape."""
 
 _DRIFT = 1 / 10_000  # between the deck's crystal and ours
 _FRAMES_TO_LOCK = 3
@@ -28,6 +32,8 @@ class PositionTracker(TimeScale):
         super().__init__(timebase)
         self.last_frame: int | None = None
         self.has_timecode = False
+        self.read_at = 0
+        """When the timecode was last read."""
         self.cueing = False
         """Frames that a search passes over trigger nothing."""
         self._state = STOP
@@ -36,14 +42,20 @@ class PositionTracker(TimeScale):
         self._window: tuple[int, int] | None = None
         self._window_start_frame = 0
         self._slip = 0
-        self._response_time = 0
+        self._response_times: deque[int] = deque(maxlen=7)
+        self._turn = 0
+        """The window's upper end, if the deck looks at its tape as soon as it is asked."""
+        self._looks_late = False
+        self._expected_origin: int | None = None
+        self._doubted = False
+        self._changed_at = 0
         self._sides = itertools.cycle((0, 1, 0, -1))
 
     @property
     def is_precise(self) -> bool:
         if self.origin is None or self._window is None:
             return False
-        return self._window[1] - self._window[0] <= self._response_time + _FINE
+        return self._turn - self._window[0] <= _FINE
 
     @property
     def speed(self) -> float:
@@ -72,39 +84,61 @@ class PositionTracker(TimeScale):
         """The most telling instant for a poll, within a frame of `earliest`."""
         if self._window is None:
             return earliest
-        low, high = self._window
+        low = self._window[0]
         # Once the window is narrow, look to either side of it too, in case it is wrong.
         side = next(self._sides) if self.is_precise else 0
-        aim = (low + high - self._response_time) // 2 + side * (high - low + _FINE) // 2
+        aim = (low + self._turn) // 2 + side * (self._turn - low + _FINE) // 2
         return aim + self.rate.frames_to_ns(math.ceil(self.rate.ns_to_frames(earliest - aim)))
 
     def see_state(self, state: Move) -> None:
         before, self._state = self._state, state
         if state != before and not (state.at_play_speed and before.at_play_speed):
+            self._changed_at = self.timebase.clock.now()
             self._forget_motion()
 
     def expect_change(self, until: int) -> None:
         """The speed is about to change, so nothing read before `until` tells the phase."""
-        self._ignore_before = until
+        self._ignore_before, self._expected_origin = until, None
         self._forget_motion()
+
+    def expect_start(self, at: int) -> None:
+        """The frame that is on show will start to play at this time."""
+        if self.has_timecode and self.last_frame is not None:
+            self._expected_origin = at - self.rate.frames_to_ns(self.last_frame)
 
     def lose_tape(self) -> None:
         self.last_frame, self.has_timecode = None, False
         self._forget_motion()
 
+    def miss_poll(self, now: int) -> None:
+        if now - self.read_at > STALE:
+            self.see_frame(None, now, now)
+
+    def see_second(self, frame_of_day: int) -> None:
+        """A reading without its frame is good enough to wind by, and is not valid timecode."""
+        if self.origin is not None:
+            return
+        before = frame_of_day if self.last_frame is None else self.last_frame
+        ahead = self.rate.nearest(frame_of_day - before)
+        self.last_frame = before if -self.rate.nominal < ahead <= 0 else before + ahead
+
     def see_frame(self, frame_of_day: int | None, asked_at: int, answered_at: int) -> None:
         self.has_timecode = frame_of_day is not None
         if frame_of_day is None:
-            if self.origin is None or answered_at - self._samples[-1][0] > BRIDGE:
+            if self.origin is None or answered_at - self.read_at > BRIDGE:
                 self._forget_motion()
             return
         before = frame_of_day if self.last_frame is None else self.last_frame
         frame = self.last_frame = before + self.rate.nearest(frame_of_day - before)
-        since_last = answered_at - self._samples[-1][0] if self._samples else 0
+        since_last, self.read_at = answered_at - self.read_at, answered_at
+        if frame != before:
+            self._changed_at = answered_at
+        elif abs(self._state.speed) >= 1 and answered_at - self._changed_at > STALE:
+            self.has_timecode = False
         self._samples.append((answered_at, frame))
         while answered_at - self._samples[0][0] > _SPEED_SPAN and len(self._samples) > 2:
             self._samples.popleft()
-        self._response_time = (3 * self._response_time + answered_at - asked_at) // 4
+        self._response_times.append(answered_at - asked_at)
         if frame != before and self.origin is None and not self.cueing:
             self.moved.emit(before, frame)
         # A deck may say "play" before its tape moves, so wait for the first change.
@@ -115,11 +149,16 @@ class PositionTracker(TimeScale):
     def _narrow(self, frame: int, asked_at: int, answered_at: int, drift: int) -> None:
         low = asked_at - self.rate.frames_to_ns(frame + 1)
         high = answered_at - self.rate.frames_to_ns(frame)
+        turn = asked_at - self.rate.frames_to_ns(frame)
         if self._window is None:
-            self._window, self._window_start_frame = (low, high), frame
+            self._window, self._window_start_frame, self._turn = (low, high), frame, turn
             return
         old_low, old_high = self._window[0] - drift, self._window[1] + drift
         miss = max(low - old_high, old_low - high, 0)
+        # One answer that is far out may be an old one. Two in a row are the tape.
+        self._doubted = miss > self.rate.frame_ns // 2 and not self._doubted
+        if self._doubted:
+            return
         self._slip = self._slip + miss if miss else self._slip // 2
         if self._slip > self.rate.frame_ns:
             self._forget_motion()
@@ -131,8 +170,21 @@ class PositionTracker(TimeScale):
         else:
             low = max(low, high - 4 * miss - 2 * _FINE)
         self._window = low, high
+        turn = turn if miss else min(turn, self._turn + drift)
+        # One answer that was held up must not make the window look narrower than it is.
+        usual = statistics.median_low(self._response_times)
+        self._turn = max(low, min(high, max(turn, high - usual)))
         if frame - self._window_start_frame >= _FRAMES_TO_LOCK:
-            self.set_origin((low + high) // 2)
+            self.set_origin(self._estimate(low, high))
+
+    def _estimate(self, low: int, high: int) -> int:
+        if self._expected_origin is not None and self._turn - low <= _FINE:
+            # A still may lie anywhere in its frame, so only a gap of more than a frame is proof.
+            early = self._expected_origin - low > self.rate.frame_ns + _FINE
+            self._looks_late = early and self._expected_origin < high + 2 * _FINE
+            self._expected_origin = None
+        inset = min((high - low) // 2, self.rate.frame_ns // 5)
+        return high - inset if self._looks_late else low + inset
 
     def _forget_motion(self) -> None:
         self._samples.clear()

@@ -18,8 +18,9 @@ from firewire.fcp import Exchange, FcpChannel, Reservation
 from firewire.signals import Signal
 from gateway.refusal import Cause, Refusal
 from gateway.timescale import Timebase
+from gateway.transports import moves
 from gateway.transports.monitor import DeviceMonitor
-from gateway.transports.moves import EJECT, RECORD_EXIT, SEARCH, STOP, Motion, Move
+from gateway.transports.moves import EJECT, PLAY, RECORD_EXIT, SEARCH, STOP, Motion, Move
 from gateway.transports.order import Order
 
 EXIT_GRACE = 150 * MS
@@ -31,6 +32,9 @@ RECORD_WATCH = 600 * MS
 ECHO_TIME = SECOND
 """How long the state of a replaced move may still show without being anyone else's doing."""
 SPEED_SETTLING = 60 * MS
+
+_NEVER_GIVEN_UP = (STOP, PLAY, RECORD_EXIT)  # a deck in Local may disown even these
+_OFF_SPEED = (Motion.SHUTTLING, Motion.WINDING, Motion.SEARCHING)
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,7 @@ class Transport:
         self.stuck_in_record: Signal[[]] = Signal()
         self._clock = timebase.clock
         self._online = False
+        self._left_running = False
         self._recent: deque[Order] = deque(maxlen=8)
         self._record_may_start_until = 0
         self._next_exit_at = 0
@@ -73,7 +78,7 @@ class Transport:
         # A deck that has stopped answering may still be listening.
         worth_trying = self.guarding and not move.records
         if not monitor.channel or not (monitor.online or worth_trying):
-            raise Refusal(Cause.OFFLINE, f"the deck is offline: {monitor.why_offline}")
+            raise self._offline()
         if monitor.state == EJECT and move not in (STOP, EJECT):
             raise Refusal(Cause.NO_CASSETTE, "there is no cassette. Load one.")
         if move.records and monitor.medium and monitor.medium.write_protected:
@@ -89,7 +94,7 @@ class Transport:
 
     def search(self, frame: int) -> Order:
         """The deck's own search. The order never ends by itself; follow it with another."""
-        label = self.timebase.rate.label(frame)
+        label = self.tracker.rate.label(frame)
         return self._start(SEARCH, lambda _: self.monitor.driver.search_command(label))
 
     def adopt(self, move: Move, channel: FcpChannel, reserved: Reservation, sent_at: int) -> Order:
@@ -98,7 +103,8 @@ class Transport:
         if self.order and sent_at < self.order.issued_at:
             channel.withdraw(exchange)
         else:
-            self._retire(channel, move)
+            for order in self._recent:  # It has overtaken whatever is still waiting.
+                channel.withdraw(order.exchange)
         return self._track(move, exchange, sent_at)
 
     async def sample(self, *, closely: bool = True) -> None:
@@ -107,7 +113,8 @@ class Transport:
             self.monitor.watch_closely(self._clock.now() + 200 * MS)
         if self.monitor.online:
             await self.monitor.next_position()
-        self.check(STOP)
+        if not self.monitor.online:
+            raise self._offline()
         if self.order and self.order.failure:
             raise self.order.failure
 
@@ -117,15 +124,23 @@ class Transport:
             await self.sample()
 
     async def leave_record(self, patience: int) -> bool:
-        """Stop any recording of ours. False if the deck has not confirmed that in time."""
+        """Stop any recording of ours, and see the last command delivered.
+
+        False if the deck has not confirmed the end of the recording in time.
+        """
         self.permit.set(False)
         if self.guarding:
             with contextlib.suppress(Refusal):
                 self.start(STOP)
         deadline = self._clock.now() + patience
-        while self.guarding and self.monitor.channel and self._clock.now() < deadline:
+        while self.monitor.channel and self._clock.now() < deadline:
+            if not (self.guarding or (self.order and self.order.exchange.outcome is None)):
+                break
             await self._clock.sleep(20 * MS)
         return not self.guarding
+
+    def _offline(self) -> Refusal:
+        return Refusal(Cause.OFFLINE, f"the deck is offline: {self.monitor.why_offline}")
 
     def _start(self, move: Move, command: Callable[[Move], Command]) -> Order:
         if not (move.records or move.is_exit):
@@ -142,7 +157,8 @@ class Transport:
     def _retire(self, channel: FcpChannel, successor: Move) -> None:
         """An earlier command must never be sent again behind a later one."""
         for order in self._recent:
-            pointless = order.move.motion is Motion.SHUTTLING
+            backlog = len(self._recent) == self._recent.maxlen and order is self._recent[0]
+            pointless = backlog or order.move.motion is Motion.SHUTTLING
             unwanted = order.move.records and not successor.records
             if order.exchange.sent_at is not None or pointless or unwanted:
                 channel.withdraw(order.exchange)
@@ -155,6 +171,7 @@ class Transport:
         if move.records:
             self._record_may_start_until = order.effect_at + RECORD_WATCH
         self.guarding |= move.records or self.monitor.state.records
+        self.monitor.urgent = self.guarding
         self.monitor.watch_closely(order.effect_at + RECORD_WATCH)
         if self.order and issued_at < self.order.issued_at:
             # The engine fired this just before the event loop sent something else.
@@ -162,11 +179,14 @@ class Transport:
             return order
         if not (move.at_play_speed and self.intent.at_play_speed):
             self.tracker.expect_change(order.effect_at + SPEED_SETTLING)
+        parked = self.intent.motion is self.monitor.state.motion is Motion.STILL
+        if move.at_play_speed and parked and (not self.order or self.order.done):
+            self.tracker.expect_start(order.effect_at)
         replaced, self.order, self.intent = self.order, order, move
         self._next_exit_at = order.effect_at + EXIT_GRACE
         self._repeated_exits = 0
         if replaced:
-            replaced.end(replaced.refusal())
+            replaced.end(self._learn_from(replaced))
         return order
 
     def _review(self) -> None:
@@ -175,7 +195,11 @@ class Transport:
             self._review_order()
             self._review_recording()
             self._review_state(returned=not was_online)
+            self.monitor.urgent = self.guarding
+            if not was_online:
+                self._halt_if_left_running()
         elif was_online:
+            self._left_running = bool(self.order) and self.intent.motion in _OFF_SPEED
             if self.order:
                 self.order.end(Refusal(Cause.OFFLINE, "the deck went offline."))
             self.lost.emit()
@@ -185,16 +209,49 @@ class Transport:
         order = self.order
         if not order or order.done or order.move == SEARCH:
             return
-        if not (failure := order.refusal()) and order.is_confirmed(self.monitor):
+        if not (failure := self._learn_from(order)) and order.is_confirmed(self.monitor):
+            if order.ignored:
+                self.monitor.moves -= {order.ignored}
             order.end(None)
         elif failure := failure or order.overdue(self.monitor, self._clock.now()):
-            if failure.cause is Cause.NOT_EQUIPPED:
-                self.monitor.moves -= {order.move}
+            if not (channel := self.monitor.channel) or self._try_stand_in(channel, order, failure):
+                return
+            channel.withdraw(order.exchange)
             if order.is_edit and not self.monitor.state.records:
                 self.intent = RECORD_EXIT  # so that anything but play counts as a takeover
             elif not (self._owes_exit() and self.monitor.state.records):
                 self.intent = self.monitor.state
             order.end(failure)
+
+    def _learn_from(self, order: Order) -> Refusal | None:
+        """The deck's refusal, if any. A move that it does not implement is not tried again."""
+        refusal = order.refusal()
+        if refusal and refusal.cause is Cause.NOT_EQUIPPED and order.move not in _NEVER_GIVEN_UP:
+            self.monitor.moves -= {order.move}
+        return refusal
+
+    def _try_stand_in(self, channel: FcpChannel, order: Order, failure: Refusal) -> bool:
+        """Fast play for a wind that is not obeyed, or the next speed for one that is lacking."""
+        disobeyed = order.move.motion is Motion.WINDING and self.monitor.state != EJECT
+        if order.exact or not (disobeyed or failure.cause is Cause.NOT_EQUIPPED):
+            return False
+        if not (move := moves.stand_in(self.monitor.moves, order.move)):
+            return False
+        if not order.refusal() and order.exchange.answered_at:
+            order.ignored = order.move
+        channel.withdraw(order.exchange)
+        order.move = self.intent = move
+        order.exchange = channel.send(self.monitor.driver.command(move))
+        self.monitor.watch_closely(order.effect_at + RECORD_WATCH)
+        return True
+
+    def _halt_if_left_running(self) -> None:
+        """Whatever was to end our wind or search went when the deck did."""
+        monitor = self.monitor
+        if self._left_running and monitor.channel and monitor.state.motion in _OFF_SPEED:
+            # No order: the tally follows the deck, as it does after its own STOP key.
+            monitor.channel.send(monitor.driver.command(STOP))
+        self._left_running = False
 
     def _owes_exit(self) -> bool:
         return self.guarding and not self.intent.records
@@ -204,7 +261,8 @@ class Transport:
         if not self._owes_exit():
             return
         if not monitor.state.records:
-            self.guarding = monitor.state_asked_at < self._record_may_start_until
+            too_soon = monitor.state_asked_at < self._record_may_start_until
+            self.guarding = too_soon or monitor.in_transition
         elif monitor.channel and monitor.state_asked_at >= self._next_exit_at:
             self._repeated_exits += 1
             gentle = self.intent.at_play_speed and self._repeated_exits <= EXITS_BEFORE_STOP
@@ -232,5 +290,7 @@ class Transport:
             same = self.intent.is_shown_by(state) and (state == EJECT) == (self.intent == EJECT)
             if pending or same or any(move.is_shown_by(state) for move in echoes):
                 return
+        if returned:
+            self._recent.clear()
         self.intent, self.order = state, None
         self.taken_over.emit()

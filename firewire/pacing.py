@@ -1,0 +1,96 @@
+"""How long to leave a node alone. Each gap starts at nothing, and grows when the node shows that
+it needs one. Times are in nanoseconds.
+"""
+
+from firewire.clock import MS
+
+BUSY_PAUSE = 10 * MS
+MAX_SPACING = 40 * MS
+MAX_CONTROL_GAP = 120 * MS
+MAX_POLL_GAP = 200 * MS
+
+_LONG_AGO = -(1 << 62)
+_MARGIN = 2 * MS
+_MISSES_CLOSE_TOGETHER = 12  # answers apart
+_ANSWERS_TO_RELAX = 500
+_RESET_STORM = 250 * MS
+_MAX_RESET_PAUSE = 40 * MS
+
+
+class Pacing:
+    def __init__(self) -> None:
+        self.spacing = 0
+        """From any answer to the next command."""
+        self.control_gap = 0
+        """From the answer to a status command to the next control command."""
+        self.least_poll_gap = 0
+        """From one status command to the next, whatever has been learnt."""
+        self._poll_gap = 0
+        self._answered_at = self._status_answered_at = self._status_sent_at = _LONG_AGO
+        self._paused_until = self._reset_at = _LONG_AGO
+        self._reset_pause = BUSY_PAUSE
+        self._answers_since_miss = _ANSWERS_TO_RELAX
+
+    @property
+    def poll_gap(self) -> int:
+        return max(self.least_poll_gap, self._poll_gap)
+
+    def ready_at(self, *, control: bool) -> int:
+        gap_ends = (
+            self._status_answered_at + self.control_gap
+            if control
+            else self._status_sent_at + self.poll_gap
+        )
+        return max(self._paused_until, self._answered_at + self.spacing, gap_ends)
+
+    def sent(self, now: int, *, control: bool) -> int:
+        """Returns how closely this command follows the last status command."""
+        if control:
+            return now - self._status_answered_at
+        before, self._status_sent_at = self._status_sent_at, now
+        return now - before
+
+    def answered(self, now: int, *, control: bool) -> None:
+        self._answered_at = now
+        if control:
+            return
+        self._status_answered_at = now
+        self._answers_since_miss += 1
+        # Polls are also lost by chance, so try a quicker pace now and then. A lost control costs
+        # more than a lost poll, so the other gaps never shrink.
+        if self._answers_since_miss % _ANSWERS_TO_RELAX == 0:
+            self._poll_gap = self._poll_gap * 3 // 4
+
+    def pause(self, until: int) -> None:
+        self._paused_until = max(self._paused_until, until)
+
+    def busy(self, now: int) -> None:
+        quiet = now - self._answered_at
+        self._widen_spacing(quiet + BUSY_PAUSE if quiet < MAX_SPACING else BUSY_PAUSE)
+
+    def repeated_itself(self, after: int) -> None:
+        """A second copy of an answer must not arrive while the next question is open."""
+        if after < MAX_SPACING:
+            self._widen_spacing(after + _MARGIN)
+
+    def missed_poll(self, gap: int) -> None:
+        """One miss is chance; two close together, each soon after another poll, are a choke."""
+        if gap >= MAX_POLL_GAP:
+            return
+        if self._answers_since_miss < _MISSES_CLOSE_TOGETHER:
+            self._poll_gap = min(MAX_POLL_GAP, max(gap, self._poll_gap) * 5 // 4 + BUSY_PAUSE)
+        self._answers_since_miss = 0
+
+    def missed_control(self, gap: int) -> None:
+        if gap < MAX_CONTROL_GAP:
+            self.control_gap = min(MAX_CONTROL_GAP, max(gap, self.control_gap) + 4 * BUSY_PAUSE)
+
+    def bus_reset(self, now: int) -> None:
+        in_storm = now - self._reset_at < _RESET_STORM
+        self._reset_pause = min(_MAX_RESET_PAUSE, 2 * self._reset_pause) if in_storm else BUSY_PAUSE
+        # Never so long that the next reset comes first, or nothing would ever be sent.
+        self.pause(now + min(self._reset_pause, (now - self._reset_at) // 3))
+        self._reset_at = now
+
+    def _widen_spacing(self, wanted: int) -> None:
+        self.spacing = max(self.spacing, min(MAX_SPACING, wanted))

@@ -1,0 +1,53 @@
+"""Switches that make a simulated device misbehave as real ones are reported to.
+
+They can be changed at any time. Times are in nanoseconds, and 0 is off.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass
+class LinkFaults:
+    """For any AV/C unit."""
+
+    busy_after_response: int = 0
+    """For so long after its own response, it acknowledges a command with "busy"."""
+    chokes_on_polls: int = 0
+    """It ignores a status command that comes so soon after another."""
+    chokes_after_status: int = 0
+    """It fails a control command that comes so soon after a status command."""
+    chokes_by_rejecting: bool = False
+    """Fails it with REJECTED, and not with silence."""
+    subunit_info: Literal["answered", "ignored", "not implemented"] = "answered"
+    answers_early: bool = False
+    """Its response arrives before the command's own write has completed."""
+    late_responses: float = 0.0
+    """The share of responses that are held up by `lateness`."""
+    lateness: int = 300_000_000
+    duplicate_responses: float = 0.0
+    """The share of responses that come again, `duplicate_after` later."""
+    duplicate_after: int = 5_000_000
+
+
+@dataclass
+class TapeFaults:
+    camera_mode: bool = False
+    """The tape subunit implements nothing."""
+    local: bool = False
+    """It accepts every control command, and obeys none."""
+    winds_when_empty: bool = False
+    """With no cassette it calls itself stopped, and accepts and reports a wind."""
+    wind: Literal["obeyed", "ignored", "rejected"] = "obeyed"
+    timecode_in_wind: Literal["exact", "frozen", "all FF", "frame 7F"] = "exact"
+    search_error: int = 0
+    """Its own search lands so many frames off."""
+    search_runs_away: bool = False
+    """Its own search winds on to the end of the tape."""
+    transition: int = 0
+    """For so long after a control command, its state comes as IN TRANSITION."""
+    signal_mode: int | None = None
+    """Its OUTPUT SIGNAL MODE, if that is not plain DV."""
+
+
+HDV1_60, HDV1_50, HDV2_60, HDV2_50 = 0x10, 0x90, 0x1A, 0x9A

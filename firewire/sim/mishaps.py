@@ -1,0 +1,50 @@
+"""What befalls a simulated deck from outside: resets, a pulled cable, the camera switch."""
+
+import binascii
+import struct
+
+from firewire.clock import MS
+from firewire.sim.bus import SimBus
+from firewire.sim.device import SimDevice
+from firewire.sim.tape_subunit import DvDeck
+
+_SWITCH_TIME = 300 * MS
+
+
+def reset_storm(bus: SimBus, interval: int, count: int) -> None:
+    for number in range(1, count + 1):
+        bus.clock.call_later(number * interval, bus.reset)
+
+
+def unplug_for(bus: SimBus, device: SimDevice, duration: int) -> None:
+    if device.guid in bus.devices:
+        bus.unplug(device)
+        bus.clock.call_later(duration, lambda: bus.plug(device))
+
+
+def flip_camera_switch(bus: SimBus, device: DvDeck) -> None:
+    """The tape stops, and the device comes back as a new node, in its other mode."""
+    device.tape_faults.camera_mode = not device.tape_faults.camera_mode
+    device.deck.halt()
+    unplug_for(bus, device, _SWITCH_TIME)
+
+
+def use_legacy_rom(device: SimDevice, vendor: str, model: str) -> None:
+    """The layout of early DV equipment, with the model in a vendor directory. Do it unplugged."""
+
+    def block(*parts: bytes) -> bytes:
+        body = b"".join(parts)
+        return struct.pack(">HH", len(body) // 4, binascii.crc_hqx(body, 0)) + body
+
+    def directory(*entries: tuple[int, int]) -> bytes:
+        return block(*((key << 24 | value).to_bytes(4) for key, value in entries))
+
+    def leaf(text: str) -> bytes:
+        return block(bytes(8), text.encode("ascii"), bytes(-len(text) % 4))
+
+    # An offset counts quadlets from its own entry. The directories have 4, 2 and 2 entries.
+    root = directory((0x03, device.guid >> 40), (0x81, 9), (0xC3, 2), (0xD1, 4))
+    vendor_directory = directory((0x17, 1), (0x81, 4 + len(leaf(vendor)) // 4))
+    unit = directory((0x12, 0x00A02D), (0x13, 0x010000))
+    bus_info = device.rom_image[:20]
+    device.rom_image = bus_info + root + vendor_directory + unit + leaf(vendor) + leaf(model)
