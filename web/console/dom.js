@@ -1,0 +1,62 @@
+// Builds elements. Strings become text nodes, so no name from a device or a list is ever markup.
+
+const SVG = "http://www.w3.org/2000/svg";
+
+function fill(element, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
+    else if (name === "style") Object.assign(element.style, value); // the CSP bars the attribute
+    else if (value !== false && value != null) element.setAttribute(name, value === true ? "" : value);
+  }
+  element.append(...children.flat(Infinity).filter((child) => child != null && child !== false));
+  return element;
+}
+
+/** `h("button", { class: "primary", onclick: go }, "Go")` */
+export function h(tag, attributes = {}, ...children) {
+  return fill(document.createElement(tag), attributes, children);
+}
+
+export function svg(tag, attributes = {}, ...children) {
+  return fill(document.createElementNS(SVG, tag), attributes, children);
+}
+
+/** Touches the page only if the text differs, since most values come again every frame. */
+export function setText(element, text) {
+  if (element.textContent !== (text ?? "")) element.textContent = text ?? "";
+}
+
+/** Sets an attribute if it differs, or removes it for null. */
+export function setAttribute(element, name, value) {
+  if (value == null) element.removeAttribute(name);
+  else if (element.getAttribute(name) !== String(value)) element.setAttribute(name, value);
+}
+
+/** Disables a control for a reason, or enables it for none. A button can still be asked why. */
+export function bar(control, reason) {
+  setAttribute(control, "aria-disabled", reason ? true : null);
+  setAttribute(control, "title", reason || null);
+  if (control.matches("select, [type=range]")) control.disabled = Boolean(reason);
+}
+
+/** Why `bar` disabled it, or null. */
+export function whyBarred(control) {
+  return control.hasAttribute("aria-disabled") ? control.title : null;
+}
+
+/** A badge's tone is good, busy, warn, record or none. */
+export function badge(text, tone, title) {
+  return h("li", { class: "badge", "data-tone": tone, title }, text);
+}
+
+/** `record_paused` as `Record paused`. */
+export function sentence(text) {
+  return text.charAt(0).toUpperCase() + text.slice(1).replaceAll("_", " ");
+}
+
+/** Resolves once the sheet applies: `await useStyles(new URL("view.css", import.meta.url))`. */
+export function useStyles(href) {
+  return new Promise((onload) => {
+    document.head.append(h("link", { rel: "stylesheet", href, onload, onerror: onload }));
+  });
+}

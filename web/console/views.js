@@ -1,0 +1,6 @@
+// The views, in the order of their tabs. Each is the module views/ID.js, which exports
+// `mount(root, signal)`. The signal aborts when the operator leaves the view.
+
+export const VIEWS = [
+  { id: "machines", title: "Machines" },
+];
