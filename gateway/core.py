@@ -1,4 +1,4 @@
-"""The core of one gateway: its bus, its machines and its ports."""
+"""The core of one gateway: its bus, its machines, its changers and its ports."""
 
 import asyncio
 import contextlib
@@ -6,15 +6,18 @@ import contextlib
 from firewire.bus import Bus
 from firewire.clock import MS, SECOND, Clock
 from firewire.linux import LinuxBus
+from gateway.changers.changer import Changer
+from gateway.changers.monitor import ChangerMonitor
 from gateway.config.machines import TIME_OF_DAY
 from gateway.config.schema import Config
 from gateway.machines.deck_machine import DeckMachine
 from gateway.machines.machine import Machine
 from gateway.machines.types import DECK_MACHINES
 from gateway.ports.protocols import build_ports
-from gateway.simulation import guid_of, simulated_bus
+from gateway.simulation import changer_guid, guid_of, simulated_bus
 from gateway.timescale import Timebase, TimeOfDay
 from gateway.transports.build import build_transport
+from gateway.transports.disc import DiscDriver
 from gateway.transports.tape import TapeDriver
 from native.engine import Engine
 
@@ -33,6 +36,7 @@ class Core:
         self.time_of_day = TimeOfDay(self.timebase)
         self.machines = {name: self._build_machine(name) for name in config.machines}
         self._connect_external_times()
+        self.changers = {name: self._build_changer(name) for name in config.changers}
         self.ports = build_ports(config, self.machines, clock)
 
     @property
@@ -40,10 +44,9 @@ class Core:
         return {name: m for name, m in self.machines.items() if isinstance(m, DeckMachine)}
 
     async def start(self) -> None:
-        monitors = [deck.transport.monitor for deck in self.decks.values()]
         with contextlib.suppress(TimeoutError):
             async with self.clock.timeout(FIRST_CONTACT):
-                while any(monitor.channel and not monitor.online for monitor in monitors):
+                while self._making_contact():
                     await self.clock.sleep(5 * MS)
         for port in self.ports:
             await port.open()
@@ -52,14 +55,26 @@ class Core:
         """No new commands, then no recordings, and only then no bus."""
         for port in self.ports:
             await port.close()
+        await asyncio.gather(*(changer.close() for changer in self.changers.values()))
         await asyncio.gather(*(machine.close() for machine in self.machines.values()))
         self.time_of_day.close()
         self.engine.close()
         self.bus.close()
 
+    def _making_contact(self) -> bool:
+        monitors = (deck.transport.monitor for deck in self.decks.values())
+        return any(monitor.channel and not monitor.online for monitor in monitors) or any(
+            changer.monitor.pending for changer in self.changers.values()
+        )
+
+    def _build_changer(self, name: str) -> Changer:
+        settings, guid = self.config.changers[name], changer_guid(self.config, name)
+        return Changer(name, ChangerMonitor(name, self.bus, guid, settings), self.decks, self.clock)
+
     def _build_machine(self, name: str) -> Machine:
         settings, guid = self.config.machines[name], guid_of(self.config, name)
-        transport = build_transport(self.bus, guid, TapeDriver(), settings, self.timebase)
+        driver = DiscDriver(self.timebase.rate) if settings.subunit == "disc" else TapeDriver()
+        transport = build_transport(self.bus, guid, driver, settings, self.timebase)
         return DECK_MACHINES[settings.type](name, transport)
 
     def _connect_external_times(self) -> None:

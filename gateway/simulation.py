@@ -1,42 +1,105 @@
-"""Furnishes the simulated bus with a device for each configured machine."""
+"""Furnishes the simulated bus with a device for each configured machine and changer."""
 
 import zlib
+from dataclasses import replace
+from typing import Any
 
 from firewire.clock import MS, Clock
+from firewire.sim.avc_unit import AvcUnit
 from firewire.sim.bus import SimBus
 from firewire.sim.cassette import Cassette, Standard
-from firewire.sim.deck import DeckModel
+from firewire.sim.changer import JUKEBOX, STORAGE, Bay, Changer, DiscBay, Tape, TapeBay
+from firewire.sim.changer_subunit import CHANGER_0, ChangerSubunit
+from firewire.sim.deck import Deck, DeckModel
+from firewire.sim.descriptors import DescriptorUnit
+from firewire.sim.disc import DISC_0, Disc, DiscDrive, DiscSubunit
 from firewire.sim.tape_subunit import DvDeck
 from gateway.config.schema import Config
 
 _LOCAL_OUI = 0x02E5B5  # a locally administered range, so that it is no maker's
+_DISC = Disc(tracks=(1200, 1200, 1200))
+_FEWEST_SLOTS = 8
 
 
 def guid_of(config: Config, name: str) -> int:
     """A simulated machine needs no GUID, and then gets one that is the same on every run."""
-    return config.machines[name].guid or _LOCAL_OUI << 40 | zlib.crc32(name.encode())
+    return config.machines[name].guid or _made_up_guid(name)
+
+
+def changer_guid(config: Config, name: str) -> int:
+    return config.changers[name].guid or _made_up_guid(f"changer {name}")
+
+
+def _made_up_guid(name: str) -> int:
+    return _LOCAL_OUI << 40 | zlib.crc32(name.encode())
 
 
 def simulated_bus(config: Config, clock: Clock) -> SimBus:
     """Each deck has the latencies that its machine is configured with."""
-    rate = config.timeline.rate
-    standard = Standard(rate.nominal, rate.pulled_down, rate.drop_frame)
-    tape = range(standard.frame(0, 50, 0, 0), standard.frame(2, 10, 0, 0))
-    bus = SimBus(clock)
-    decks = {}
+    room = _MachineRoom(config, clock)
     for name, machine in config.machines.items():
-        latency = machine.latency_ms
+        (room.add_disc_drive if machine.subunit == "disc" else room.add_deck)(name)
+    for name, deck in room.decks.items():
+        if (source := config.machines[name].sim.input) in room.decks:
+            deck.input = room.decks[source].output
+    for name in config.changers:
+        room.add_changer(name)
+    bus = SimBus(clock)
+    for unit in room.units.values():
+        bus.plug(unit)
+    return bus
+
+
+class _MachineRoom:
+    def __init__(self, config: Config, clock: Clock) -> None:
+        rate = config.timeline.rate
+        self.units: dict[int, AvcUnit] = {}
+        self.decks: dict[str, Deck] = {}
+        self._config = config
+        self._clock = clock
+        self._standard = Standard(rate.nominal, rate.pulled_down, rate.drop_frame)
+        self._bays: dict[str, Bay[Any]] = {}
+        self._fed = {drive for changer in config.changers.values() for drive in changer.drives}
+
+    def add_deck(self, name: str) -> None:
+        machine, guid = self._config.machines[name], guid_of(self._config, name)
         model = DeckModel(
-            standard,
-            round(latency.play * MS),
-            round(latency.record * MS),
+            self._standard,
+            round(machine.latency_ms.play * MS),
+            round(machine.latency_ms.record * MS),
             inserts=machine.sim.inserts,
         )
-        device = DvDeck(guid_of(config, name), clock, model)
-        device.deck.load(Cassette(name, tape), standard.frame(1, 0, 0, 0))
-        decks[name] = device.deck
-        bus.plug(device)
-    for name, machine in config.machines.items():
-        if machine.sim.input:
-            decks[name].input = decks[machine.sim.input].output
-    return bus
+        self.units[guid] = device = DvDeck(guid, self._clock, model)
+        self.decks[name], self._bays[name] = device.deck, TapeBay(device.deck)
+        if name not in self._fed:
+            self._bays[name].insert(self._tape(name))
+
+    def add_disc_drive(self, name: str) -> None:
+        drive = DiscDrive(self._clock, round(self._config.machines[name].latency_ms.play * MS))
+        self._unit(guid_of(self._config, name), "disc player").subunits[DISC_0] = DiscSubunit(drive)
+        self._bays[name] = DiscBay(drive, DISC_0)
+        if name not in self._fed:
+            drive.load(_DISC, spin_up=0)
+
+    def add_changer(self, name: str) -> None:
+        """A volume's number is its slot. One that is named after a drive starts in that drive."""
+        settings = self._config.changers[name]
+        slots = max([_FEWEST_SLOTS, *(number + 1 for number in settings.volumes.values())])
+        model = replace(JUKEBOX, slots=slots, first_volume_id=None)
+        changer = Changer(model, self._clock, [self._bays[drive] for drive in settings.drives])
+        elements = dict(zip(settings.drives, changer.bays, strict=True))
+        discs = any(drive not in self.decks for drive in settings.drives)
+        for title, slot in settings.volumes.items():
+            medium = _DISC if discs else self._tape(title)
+            changer.add(medium, slot, title, elements.get(title, STORAGE))
+        unit = self._unit(changer_guid(self._config, name), "changer")
+        unit.subunits[CHANGER_0] = ChangerSubunit(changer)
+
+    def _unit(self, guid: int, model: str) -> AvcUnit:
+        return self.units.setdefault(guid, DescriptorUnit(guid, model, self._clock))
+
+    def _tape(self, reel: str) -> Tape:
+        frame = self._standard.frame
+        return Tape(
+            Cassette(reel, range(frame(0, 50, 0, 0), frame(2, 10, 0, 0))), frame(1, 0, 0, 0)
+        )

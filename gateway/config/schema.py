@@ -10,6 +10,7 @@ from pydantic import (
 
 from esbus.link.characters import is_conventional
 from esbus.timecode import RATES, Rate
+from gateway.config.changers import ChangerConfig, changer_problems
 from gateway.config.machines import MachineConfig, machine_problems
 from gateway.config.ports import PortConfig, port_problems
 from gateway.config.values import Name, Section, from_text
@@ -35,6 +36,7 @@ class Config(Section):
     firewire: FirewireConfig = FirewireConfig()
     web: WebConfig = WebConfig()
     machines: Annotated[dict[Name, MachineConfig], Field(max_length=128)] = {}
+    changers: Annotated[dict[Name, ChangerConfig], Field(max_length=16)] = {}
     ports: list[PortConfig] = []
 
     def warnings(self) -> Iterator[str]:
@@ -49,10 +51,12 @@ class Config(Section):
         return self
 
     def _problems(self) -> Iterator[str]:
-        if not self.machines:
+        if not self.machines and not self.changers:
             yield "machines: there are none; `esgate init` prints an example"
         yield from self.web.problems()
-        yield from machine_problems(self.machines, simulated=self.firewire.bus == "sim")
+        simulated = self.firewire.bus == "sim"
+        yield from machine_problems(self.machines, simulated=simulated)
+        yield from changer_problems(self.changers, self.machines, simulated=simulated)
         yield from port_problems(self.ports, self.machines)
 
 

@@ -1,8 +1,28 @@
 """Changers, as the web process sees them."""
 
+from typing import Any
+
+from firewire.clock import SECOND
+from gateway.control.changer_calls import CHANGERS, MOVE_TIMEOUT, MoveVolume
 from gateway.control.server import ControlServer
 from gateway.core import Core
+from gateway.refusal import Cause, Refusal
 
 
 def offer_changers(core: Core, server: ControlServer) -> None:
-    pass
+    for name, changer in core.changers.items():
+        changer.changed.connect(server.board.show(CHANGERS, name, changer.status))
+
+    async def move(call: MoveVolume) -> dict[str, Any]:
+        changer, movement = core.changers[call.changer], call.movement
+        try:
+            async with core.clock.timeout(MOVE_TIMEOUT * SECOND):
+                if movement.volume is not None:
+                    await changer.load(movement.volume, movement.to)
+                elif movement.source is not None:
+                    await changer.unload(movement.source, movement.to)
+        except TimeoutError:
+            raise Refusal(Cause.LATE, f"{changer.name}: not done in {MOVE_TIMEOUT} s.") from None
+        return changer.status()
+
+    server.handle(MoveVolume, move)

@@ -1,0 +1,1 @@
+"""Changers: what each holds, and moving volumes without harm to a recording."""

@@ -1,0 +1,85 @@
+"""Keeps the arm away from a deck that is in use, and everyone else away during a move."""
+
+import contextlib
+from collections.abc import AsyncIterator, Callable
+
+from esbus.dialects import common
+from esbus.table import Field, Message
+from firewire.clock import MS, SECOND
+from gateway.machines.deck_machine import DeckMachine
+from gateway.machines.machine import Hold
+from gateway.machines.request import Controller
+from gateway.refusal import Cause, Refusal
+from gateway.transports.moves import EJECT
+
+POLL_TIME = 2 * SECOND
+THREADING_TIME = 30 * SECOND
+
+_LOOK_INTERVAL = 20 * MS
+
+
+class _Arm:
+    """The holder of a deck during a move. It sends no commands, and so hears nothing."""
+
+    def send(self, response: Message, topic: Field | None = None) -> None: ...
+
+    def withdraw(self, topic: Field) -> None: ...
+
+    def refuse(self, command: Message, refusal: Refusal) -> None: ...
+
+
+@contextlib.asynccontextmanager
+async def secured(deck: DeckMachine, changer: str, by: Controller | None) -> AsyncIterator[None]:
+    """Raises unless the deck is seen not to record, and is free or held by `by`."""
+    # An arm in motion cannot be called back, so a STOP does not end this hold.
+    hold = Hold(_Arm(), f"changer {changer}", broken=lambda: None)
+    try:
+        deck.hold(hold)
+    except Refusal as refusal:
+        if by is None or not deck.admits(common.CRESET(), by):
+            raise Refusal(refusal.cause, f"{deck.name}: {refusal}") from None
+    try:
+        deck.timebase.engine.collect()  # an entry that has just been fired
+        # Only a new poll shows a RECORD key that was pressed a moment ago.
+        if not await _polled(deck, lambda: True, POLL_TIME):
+            raise Refusal(
+                Cause.OFFLINE, f"{deck.name} does not answer, so it may be recording. Check it."
+            )
+        transport = deck.transport
+        if deck.is_recording or transport.guarding or transport.monitor.state.records:
+            raise Refusal(Cause.WRONG_STATE, f"{deck.name} is recording. Stop it first.")
+        yield
+    finally:
+        deck.release(hold)
+
+
+def is_empty(deck: DeckMachine) -> bool:
+    return deck.transport.monitor.state == EJECT
+
+
+async def await_medium(deck: DeckMachine, *, present: bool) -> None:
+    """Returns once the deck itself shows the outcome, and so is ready for commands."""
+    monitor = deck.transport.monitor
+
+    def shown() -> bool:
+        return is_empty(deck) != present and not monitor.in_transition
+
+    if not await _polled(deck, shown, THREADING_TIME):
+        raise Refusal(
+            Cause.FAILED,
+            f"the move has ended, but {deck.name} is {'not loaded' if present else 'not empty'}. "
+            "Check the order of the changer's drives in the configuration.",
+        )
+    await monitor.next_position()
+
+
+async def _polled(deck: DeckMachine, condition: Callable[[], bool], patience: int) -> bool:
+    """Whether a poll that is asked from now on meets the condition in time."""
+    clock, monitor = deck.timebase.clock, deck.transport.monitor
+    start = clock.now()
+    while clock.now() < start + patience:
+        monitor.watch_closely(clock.now() + 10 * _LOOK_INTERVAL)
+        await clock.sleep(_LOOK_INTERVAL)
+        if monitor.online and monitor.state_asked_at >= start and condition():
+            return True
+    return False
