@@ -28,6 +28,7 @@ _OPEN, _READ = 0x08, 0x09
 _IDENTIFIER, _LIST_BY_ID = b"\x00", b"\x10"
 _MORE_TO_READ = 0x11
 _LENGTH_FIELD = 2
+_LARGEST = 0xFFFF  # length or offset
 
 
 class Access(IntEnum):
@@ -107,11 +108,11 @@ class DescriptorReader:
                 )
             data += fields.take(length, "the data")
             self.bytes_read += length
-            stated = int.from_bytes(data[:_LENGTH_FIELD]) if len(data) >= _LENGTH_FIELD else 0
-            wanted = _LENGTH_FIELD + stated - len(data)
+            stated = int.from_bytes(data[:_LENGTH_FIELD].ljust(_LENGTH_FIELD, b"\xff"))
+            wanted = min(_LARGEST, _LENGTH_FIELD + stated - len(data))
             if wanted == 0 and not more:
                 return bytes(data[_LENGTH_FIELD:])
-            if wanted <= 0 or not more or len(data) > 0xFFFF:
+            if wanted <= 0 or not more or len(data) > _LARGEST:
                 sent = f"{max(0, len(data) - _LENGTH_FIELD)}{' and more' if more else ''}"
                 raise DescriptorError(
                     f"{name} has a wrong length: it states {stated} bytes, and has {sent}"

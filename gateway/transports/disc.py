@@ -42,6 +42,7 @@ class DiscDriver(Driver):
         self._rate = rate
         self._disc = disc.DiscCommands(subunit_id)
         self._per_second = disc.CD_FRAMES_PER_SECOND
+        self._state: disc.State | None = None
         self._commands = {
             moves.STOP: self._disc.stop,
             moves.EJECT: self._disc.eject,
@@ -79,27 +80,27 @@ class DiscDriver(Driver):
             response = await channel.send(self._disc.state, attempts=1).answer()
         if response.refused:
             raise FcpError("it shows no disc subunit's state")
-        state = disc.read_state(response)
+        state = self._state = disc.read_state(response)
         move = _MOVE_OF.get(state) if state else None
         return StateReading(move, in_transition=state is disc.State.READING_CONTENTS)
 
     async def read_position(self, channel: FcpChannel) -> PositionReading:
         exchange = channel.send(self._disc.position, attempts=1)
         position = disc.read_position(await exchange.answer())
-        # The disc's frame may have started that long before we asked.
-        asked_at = (exchange.sent_at or 0) - SECOND // self._per_second
-        label = self._label(position) if position else None
-        return PositionReading(label, asked_at, exchange.answered_at or 0)
+        # In play, we know only that the disc's frame ends within its own length of the answer.
+        margin = SECOND // self._per_second if self._state is disc.State.PLAYING else 0
+        label = self._label(position, margin) if position else None
+        return PositionReading(label, exchange.sent_at or 0, (exchange.answered_at or 0) + margin)
 
     async def read_medium(self, channel: FcpChannel) -> Medium | None:
         """The state says whether there is a disc, and nothing records on one."""
         return None
 
-    def _label(self, position: disc.Position) -> Timecode | None:
+    def _label(self, position: disc.Position, margin: int) -> Timecode | None:
         if position.track >= _TRACKS or position.frames >= self._per_second:
             return None
         elapsed = position.seconds * SECOND + position.frames * SECOND // self._per_second
-        frames = int(self._rate.ns_to_frames(elapsed + 1))
+        frames = int(self._rate.ns_to_frames(elapsed + margin + 1))
         if frames >= self._rate.frames_per_day // _TRACKS:
             return None
         start = self._rate.frame(Timecode((position.track + 1) % _TRACKS))
