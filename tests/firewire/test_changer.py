@@ -44,9 +44,8 @@ async def tracks_in(seat, transport):
     """Asks the transport's own subunit, which accepts a search only for a track that it has."""
     await asyncio.sleep(1)
     commands = disc.DiscCommands(transport.subunit[0] & 0x07)
-    for track in itertools.count():
-        if (await seat.channel.send(commands.search_track(track)).answer()).refused:
-            return track
+    answers = [await seat.channel.send(commands.search_track(n)).answer() for n in range(8)]
+    return sum(not answer.refused for answer in answers)
 
 
 @pytest.mark.parametrize("controllers", [1, 2])
@@ -261,7 +260,8 @@ BAD_LISTS = [
     (WITH_CONTENTS | contents(0x5000, 0x5000), "list 5000 contains itself"),
     (WITH_CONTENTS | contents(0x5000, 0x5001) | contents(0x5001, 0x5000), "5000 contains itself"),
     (
-        WITH_CONTENTS | {k: v for n in range(0x5000, 0x5020) for k, v in contents(n, n + 1).items()},
+        WITH_CONTENTS
+        | {k: v for n in range(0x5000, 0x5020) for k, v in contents(n, n + 1).items()},
         "nested more than 8",
     ),
     (WITH_CONTENTS, "refuses to show list 5000"),

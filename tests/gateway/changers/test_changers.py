@@ -214,7 +214,7 @@ async def test_a_bad_list_takes_the_changer_offline_and_nothing_else(studio):
 async def test_a_carousel_is_one_unit_with_its_disc_drive(build_studio):
     studio = await build_studio("""
         firewire.bus = "sim"
-        machines.cd = { type = "vtr", subunit = "disc", guid = "0200000000000001", address = 0x8280 }
+        machines.cd = {type = "vtr", subunit = "disc", guid = "0200000000000001", address = 0x8280}
         changers.rack = { guid = "0200000000000001", drives = ["cd"], volumes = { A = 0 } }
         ports = [{ url = "tcp://127.0.0.1:0", machines = ["cd"] }]
     """)
