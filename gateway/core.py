@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+from collections.abc import Callable
 
 from firewire.bus import Bus
 from firewire.clock import MS, SECOND, Clock
@@ -23,6 +24,8 @@ from native.engine import Engine
 
 FIRST_CONTACT = SECOND
 """How long the ports wait for the decks, so that the first command does not find them offline."""
+FIRST_SURVEY = 4 * SECOND
+"""How much longer for a slow deck that has answered, and is being asked what it can do."""
 
 
 class Core:
@@ -44,10 +47,8 @@ class Core:
         return {name: m for name, m in self.machines.items() if isinstance(m, DeckMachine)}
 
     async def start(self) -> None:
-        with contextlib.suppress(TimeoutError):
-            async with self.clock.timeout(FIRST_CONTACT):
-                while self._making_contact():
-                    await self.clock.sleep(5 * MS)
+        await self._wait_while(self._making_contact, FIRST_CONTACT)
+        await self._wait_while(self._surveying, FIRST_SURVEY)
         for port in self.ports:
             await port.open()
 
@@ -61,6 +62,15 @@ class Core:
         self.engine.close()
         self.bus.close()
 
+    async def _wait_while(self, condition: Callable[[], bool], patience: int) -> None:
+        with contextlib.suppress(TimeoutError):
+            async with self.clock.timeout(patience):
+                while condition():
+                    await self.clock.sleep(5 * MS)
+
+    def _surveying(self) -> bool:
+        return any(deck.transport.monitor.surveying for deck in self.decks.values())
+
     def _making_contact(self) -> bool:
         monitors = (deck.transport.monitor for deck in self.decks.values())
         return any(monitor.channel and not monitor.online for monitor in monitors) or any(
@@ -73,7 +83,8 @@ class Core:
 
     def _build_machine(self, name: str) -> Machine:
         settings, guid = self.config.machines[name], guid_of(self.config, name)
-        driver = DiscDriver(self.timebase.rate) if settings.subunit == "disc" else TapeDriver()
+        rate = settings.tape_rate(self.timebase.rate)
+        driver = DiscDriver(rate) if settings.subunit == "disc" else TapeDriver()
         transport = build_transport(self.bus, guid, driver, settings, self.timebase)
         return DECK_MACHINES[settings.type](name, transport)
 

@@ -52,19 +52,17 @@ def simulated_bus(config: Config, clock: Clock) -> SimBus:
 
 class _MachineRoom:
     def __init__(self, config: Config, clock: Clock) -> None:
-        rate = config.timeline.rate
         self.units: dict[int, AvcUnit] = {}
         self.decks: dict[str, Deck] = {}
         self._config = config
         self._clock = clock
-        self._standard = Standard(rate.nominal, rate.pulled_down, rate.drop_frame)
         self._bays: dict[str, Bay[Any]] = {}
         self._fed = {drive for changer in config.changers.values() for drive in changer.drives}
 
     def add_deck(self, name: str) -> None:
         machine, guid = self._config.machines[name], guid_of(self._config, name)
         model = DeckModel(
-            self._standard,
+            self._standard(name),
             round(machine.latency_ms.play * MS),
             round(machine.latency_ms.record * MS),
             inserts=machine.sim.inserts,
@@ -72,7 +70,7 @@ class _MachineRoom:
         self.units[guid] = device = DvDeck(guid, self._clock, model)
         self.decks[name], self._bays[name] = device.deck, TapeBay(device.deck)
         if name not in self._fed:
-            self._bays[name].insert(self._tape(name))
+            self._bays[name].insert(self._tape(name, name))
 
     def add_disc_drive(self, name: str) -> None:
         drive = DiscDrive(self._clock, round(self._config.machines[name].latency_ms.play * MS))
@@ -90,7 +88,8 @@ class _MachineRoom:
         elements = dict(zip(settings.drives, changer.bays, strict=True))
         discs = any(drive not in self.decks for drive in settings.drives)
         for title, slot in settings.volumes.items():
-            medium = _DISC if discs else self._tape(title)
+            drive = title if title in elements else next(iter(elements), None)
+            medium = _DISC if discs else self._tape(title, drive)
             changer.add(medium, slot, title, elements.get(title, STORAGE))
         unit = self._unit(changer_guid(self._config, name), "changer")
         unit.subunits[CHANGER_0] = ChangerSubunit(changer)
@@ -98,8 +97,13 @@ class _MachineRoom:
     def _unit(self, guid: int, model: str) -> AvcUnit:
         return self.units.setdefault(guid, DescriptorUnit(guid, model, self._clock))
 
-    def _tape(self, reel: str) -> Tape:
-        frame = self._standard.frame
+    def _standard(self, machine: str | None) -> Standard:
+        rate = self._config.timeline.rate
+        rate = self._config.machines[machine].tape_rate(rate) if machine else rate
+        return Standard(rate.nominal, rate.pulled_down, rate.drop_frame)
+
+    def _tape(self, reel: str, machine: str | None) -> Tape:
+        frame = self._standard(machine).frame
         return Tape(
             Cassette(reel, range(frame(0, 50, 0, 0), frame(2, 10, 0, 0))), frame(1, 0, 0, 0)
         )

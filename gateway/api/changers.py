@@ -1,6 +1,8 @@
 """The routes for changers."""
 
-from fastapi import APIRouter
+from typing import Annotated
+
+from fastapi import APIRouter, Path
 
 from gateway.api.commands import call_core
 from gateway.api.problems import Problem
@@ -12,6 +14,8 @@ from gateway.control.changer_calls import (
     MoveVolume,
 )
 from gateway.control.client import CALL_TIMEOUT, CoreClient
+
+Name = Annotated[str, Path(description="The changer's name.", examples=["library"])]
 
 
 def routes(core: CoreClient) -> APIRouter:
@@ -29,12 +33,12 @@ def routes(core: CoreClient) -> APIRouter:
         return [status_of(name) for name in core.mirror[CHANGERS]]
 
     @router.get("/changers/{name}")
-    async def get_changer(name: str) -> ChangerStatus:
+    async def get_changer(name: Name) -> ChangerStatus:
         """Its drives, volumes and collections, as last read."""
         return status_of(name)
 
     @router.post("/changers/{name}/moves")
-    async def move_volume(name: str, movement: Movement) -> ChangerStatus:
+    async def move_volume(name: Name, movement: Movement) -> ChangerStatus:
         """Answers once the volume has arrived. What is in its way goes back to storage."""
         call = MoveVolume(changer=status_of(name).name, movement=movement)
         return ChangerStatus.model_validate(

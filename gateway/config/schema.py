@@ -54,6 +54,12 @@ class Config(Section):
         if not self.machines and not self.changers:
             yield "machines: there are none; `esgate init` prints an example"
         yield from self.web.problems()
+        for name, machine in self.machines.items():
+            if machine.drop_frame and not self.timeline.rate.pulled_down:
+                yield (
+                    f"machines.{name}.drop_frame: only 29.97 fps drops frames; "
+                    "remove it, or change timeline.rate"
+                )
         simulated = self.firewire.bus == "sim"
         yield from machine_problems(self.machines, simulated=simulated)
         yield from changer_problems(self.changers, self.machines, simulated=simulated)

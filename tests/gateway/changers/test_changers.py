@@ -242,6 +242,7 @@ async def test_the_demo_studio_starts_with_every_tape_parked():
         ("B = 5", "a = 5", "A and a differ only in case"),
         ("B = 5", "B = -1", "changers.library.volumes.B: it should be greater"),
         ("B = 5", "B = 1000", "from 0 to 999"),
+        ("0x8280", "0x8280\ndrop_frame = true", "only 29.97 fps drops frames"),
         ("drives =", "drive =", "did you mean drives?"),
         ("0x8280", '0x8280\nsubunit = "disc"', "and not both"),
     ],
