@@ -128,7 +128,6 @@ class Answer(Keyword):
     VITC_USER_BITS = 0x7007, Shape.USER_BITS
     GENERATOR_TIME = 0x7008, Shape.TIME_AND_USER_BITS
     GENERATOR_USER_BITS = 0x7009, Shape.USER_BITS
-    TIME_MISSING = 0x700D
     IN_POINT = 0x7010, Shape.TIME
     OUT_POINT = 0x7011, Shape.TIME
     INTERPOLATED_LTC = 0x7014, Shape.TIME_AND_USER_BITS
@@ -167,6 +166,8 @@ class EditPreset(IntFlag):
     INSERT = 0x40
     ASSEMBLE = 0x20
     VIDEO = 0x10
+    AUDIO_4 = 0x08
+    AUDIO_3 = 0x04
     AUDIO_2 = 0x02
     AUDIO_1 = 0x01
 
@@ -214,6 +215,8 @@ class Status(IntFlag):
     INSERT = _bit(5, EditPreset.INSERT.value)
     ASSEMBLE = _bit(5, EditPreset.ASSEMBLE.value)
     VIDEO = _bit(5, EditPreset.VIDEO.value)
+    AUDIO_4 = _bit(5, EditPreset.AUDIO_4.value)
+    AUDIO_3 = _bit(5, EditPreset.AUDIO_3.value)
     AUDIO_2 = _bit(5, EditPreset.AUDIO_2.value)
     AUDIO_1 = _bit(5, EditPreset.AUDIO_1.value)
 
