@@ -17,6 +17,7 @@ from gateway.ports import tcp
 from gateway.ports.port import explain
 from gateway.refusal import StartupError
 from gateway.services import control_server
+from gateway.systemd import reporting_to_systemd
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +44,8 @@ async def serve(config: Config, state: Path | None, ready: Callable[[Core, str],
             _log_presence(deck)
         gc.freeze()  # so that no later collection walks all that start-up made
         ready(core, config.web.url(listener.getsockname()[1]))
-        await stop.wait()
+        with reporting_to_systemd(clock):
+            await stop.wait()
     await asyncio.wait([web])
 
 

@@ -2,13 +2,29 @@
 
 import asyncio
 import contextlib
-from typing import TypedDict
+import os
+import re
+from collections.abc import Awaitable, Callable
+from typing import TypedDict, TypeVar
 
+from serial.tools.list_ports import comports
+
+from firewire.avc import tape
+from firewire.avc.frames import Command, Ctype
 from firewire.avc.general import find_subunits
 from firewire.bus import Node
 from firewire.clock import Clock
-from firewire.fcp import FcpChannel
+from firewire.fcp import FcpChannel, FcpError
 from firewire.linux import LinuxBus
+from gateway.logs import one_line
+
+T = TypeVar("T")
+
+RATE_AT = {50: "25", 60: "29.97df"}
+"""The usual timeline rate for a field rate. No deck tells whether it counts drop-frame."""
+
+_UNKNOWN, _FIFTY_HERTZ = 0xFF, 0x80
+_OUTPUT_SIGNAL_MODE = Command(Ctype.STATUS, tape.ADDRESS, 0x78, bytes((_UNKNOWN,)))
 
 
 class Device(TypedDict):
@@ -18,17 +34,38 @@ class Device(TypedDict):
     subunits: list[str]
 
 
-async def survey_linux_bus() -> tuple[list[Device], str]:
-    """The devices, and a hint for when one is missing."""
+async def survey_linux_bus(ask: Callable[[Node], Awaitable[T]]) -> tuple[list[T], str]:
+    """What `ask` learns of each device, and a hint for when one is missing."""
     with contextlib.closing(LinuxBus(Clock())) as bus:
-        return await asyncio.gather(*map(describe, list(bus.nodes.values()))), bus.absence_hint()
+        return await asyncio.gather(*map(ask, list(bus.nodes.values()))), bus.absence_hint()
 
 
 async def describe(node: Node) -> Device:
-    subunits = []
-    if node.rom.is_avc:
+    names, rom = [], node.rom
+    if rom.is_avc:
         with contextlib.suppress(OSError):
-            subunits = await find_subunits(FcpChannel.of(node))
-    rom = node.rom
-    names = [subunit.type_name for subunit in subunits]
+            channel = FcpChannel.of(node)
+            names = [subunit.type_name for subunit in await find_subunits(channel)]
     return Device(guid=f"{rom.guid:016x}", vendor=rom.vendor, model=rom.model, subunits=names)
+
+
+def title(device: Device) -> str:
+    return one_line(f"{device['vendor']} {device['model']}".strip()) or "(no name)"
+
+
+async def field_rate(channel: FcpChannel) -> int | None:
+    """Of a tape deck's video, in Hz."""
+    with contextlib.suppress(FcpError):
+        response = await channel.send(_OUTPUT_SIGNAL_MODE).answer()
+        if not response.refused and response.operands and response.operands[0] != _UNKNOWN:
+            return 50 if response.operands[0] & _FIFTY_HERTZ else 60
+    return None
+
+
+def device_files() -> list[str]:
+    names = (name for name in os.listdir("/dev") if re.fullmatch(r"fw\d+", name))  # noqa: PTH208
+    return [f"/dev/{name}" for name in sorted(names)]
+
+
+def serial_devices() -> list[str]:
+    return sorted(port.device for port in comports())

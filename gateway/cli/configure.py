@@ -1,5 +1,6 @@
 """`esgate init` and `esgate check`"""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,35 +8,49 @@ import typer
 
 if TYPE_CHECKING:
     from gateway.config.endpoints import LineUrl
+    from gateway.config.machines import MachineConfig
     from gateway.config.ports import PortConfig
     from gateway.config.schema import Config
 
 
-def init() -> None:
+def init(
+    scan: Annotated[
+        bool, typer.Option("--scan", help="Write it for the decks that are plugged in.")
+    ] = False,
+) -> None:
     """Print a commented configuration."""
-    from gateway.config import bundled
+    if scan:
+        import asyncio
 
-    print(bundled("example.toml"), end="")
+        from gateway.doctor.draft import draft_config
+
+        print(asyncio.run(draft_config()), end="")
+    else:
+        from gateway.config import bundled
+
+        print(bundled("example.toml"), end="")
 
 
 def check(config: Annotated[Path, typer.Argument(help="A TOML file.")]) -> None:
     """Validate a configuration and print what it means."""
     from gateway.config import load_config
 
-    settings = load_config(config)
-    print(f"The configuration is valid: {describe_bus(settings)}.")
-    for name, machine in settings.machines.items():
-        device = f"device {machine.guid:016x}" if machine.guid else "a simulated device"
-        latency = machine.latency_ms
-        print(
-            f"  {name} is a {machine.type} on {device}; latency {latency.play:g} ms to play, "
-            f"{latency.record:g} ms to record; external time from {machine.external_time}"
-        )
-    for port in settings.ports:
-        print(f"  {describe_port(settings, port, port.url)}")
-    print(f"  console on {settings.web.url()}")
-    for warning in settings.warnings():
-        print(f"Warning: {warning}")
+    print("\n".join(describe_config(load_config(config))))
+
+
+def describe_config(config: "Config") -> Iterator[str]:
+    """It goes into bug reports, so it never holds a token."""
+    yield f"The configuration is valid: {describe_bus(config)}."
+    for name, machine in config.machines.items():
+        yield f"  {name} is {_describe_machine(machine)}"
+    for port in config.ports:
+        yield f"  {describe_port(config, port, port.url)}"
+    web = config.web
+    if web.control_tokens or web.read_tokens:
+        yield f"  tokens: {len(web.control_tokens)} to control, {len(web.read_tokens)} to read"
+    yield f"  console on {web.url()}"
+    for warning in config.warnings():
+        yield f"Warning: {warning}"
 
 
 def describe_bus(config: "Config") -> str:
@@ -50,4 +65,32 @@ def describe_port(config: "Config", port: "PortConfig", url: "LineUrl") -> str:
         number = f" machine {machine.number}" if machine.number else ""
         on_esbus = port.protocol != "sony9pin"
         places.append(f"{name} {machine.address:04X}{number}" if on_esbus else name)
-    return f"{port.protocol} on {url}: {', '.join(places)}"
+    parts = [", ".join(places)] if places else []
+    if port.protocol == "sony9pin":
+        latency = config.machines[port.machines[0]].latency_ms.record
+        delay = port.edit_delay(latency, config.timeline.rate)
+        parts.append(f"device type {port.device_type}; edit delay {delay} frames")
+        if port.self_arming:
+            parts.append("RECORDS WITHOUT BEING ARMED")
+    if port.tributaries:
+        parts.append("polls " + ", ".join(f"{address:04X}" for address in port.tributaries))
+    parts += (f"links {linkage}" for linkage in port.linkages)
+    if not port.breaks:
+        parts.append("no BREAK")
+    return f"{port.protocol} on {url}: {'; '.join(parts)}"
+
+
+def _describe_machine(machine: "MachineConfig") -> str:
+    kind = f"{'an' if machine.type.startswith('a') else 'a'} {machine.type}"
+    if machine.type == "router":
+        return kind
+    latency = machine.latency_ms
+    subunit = "the disc subunit of " if machine.subunit == "disc" else ""
+    return (
+        f"{kind} on {subunit}{_describe_device(machine.guid)}; latency {latency.play:g} ms to play, "
+        f"{latency.record:g} ms to record; external time from {machine.external_time}"
+    )
+
+
+def _describe_device(guid: int | None) -> str:
+    return f"device {guid:016x}" if guid else "a simulated device"

@@ -1,6 +1,7 @@
 """`esgate serve`"""
 
 import logging
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,20 +21,22 @@ def serve(
 
     from gateway import serve as gateway
     from gateway.config import demo_config, load_config
+    from gateway.logs import start_logging
 
     settings = load_config(config) if config else demo_config()
-    logging.basicConfig(format="%(message)s", level=logging.WARNING)
-    log = logging.getLogger("gateway")
-    log.setLevel(logging.DEBUG if verbose else logging.INFO)
+    start_logging(verbose=verbose)
     for warning in settings.warnings():
-        log.warning("%s: %s", config, warning)
+        logging.getLogger(__name__).warning("%s: %s", config, warning)
     asyncio.run(gateway.serve(settings, state, _announce))
 
 
 def _announce(core: "Core", web: str) -> None:
     from gateway.cli.configure import describe_bus, describe_port
+    from gateway.logs import flush_log
 
-    print(f"esgate is running: {describe_bus(core.config)}. Ctrl-C ends it.")
+    flush_log()  # what start-up found stands above the banner
+    ending = " Ctrl-C ends it." if sys.stdout.isatty() else ""
+    print(f"esgate is running: {describe_bus(core.config)}.{ending}")
     for port in core.ports:
         print(f"  {describe_port(core.config, port.config, port.url)}")
     print(f"  console on {web}", flush=True)

@@ -2,6 +2,7 @@
 
 import pytest
 
+from esbus.link.counters import Counters
 from gateway.ports.ninepin import build_remote
 from gateway.ports.ninepin.session import GAP, NinePinSession
 from tests.support.studio import TWO_DECKS, MemoryLine
@@ -27,6 +28,7 @@ def bcd(label):
 class NinePin:
     def __init__(self, studio):
         self.studio, self.line = studio, MemoryLine()
+        self.line.marks_input, self.line.counters = False, Counters()
         self.remote = build_remote(studio.config.ports[-1], studio.config, studio.core.machines)
         self.line.session = NinePinSession(self.line, self.remote.answer, GAP, studio.clock)
 

@@ -5,9 +5,8 @@ from collections.abc import Callable, Sequence
 from esbus.link.marks import BREAK, DAMAGED, Unmarker
 from firewire.clock import MS, Alarm, Clock
 from gateway.ninepin.codec import Frame, Framer, Garbled, nak
-from gateway.ninepin.table import Nak
+from gateway.ninepin.table import Answer, Nak
 from gateway.ports.line import Line
-from gateway.ports.uart import UartLine
 
 GAP = 10 * MS
 MAX_UNANSWERED = 64
@@ -25,7 +24,7 @@ class NinePinSession:
         self._answer = answer
         self._gap = gap
         self._clock = clock
-        self._unmarker = Unmarker() if isinstance(line, UartLine) else None
+        self._unmarker = Unmarker() if line.marks_input else None
         self._framer = Framer()
         self._silence = Alarm(clock, self._fall_silent)
         self._deaf = False
@@ -53,14 +52,17 @@ class NinePinSession:
 
     def _reply(self, frames: Sequence[Frame | Garbled]) -> None:
         for frame in frames:
-            answer = nak(frame.cause) if isinstance(frame, Garbled) else self._answer(frame)
-            self._line.write(bytes(answer))
+            self._send(nak(frame.cause) if isinstance(frame, Garbled) else self._answer(frame))
+
+    def _send(self, answer: Frame) -> None:
+        self._line.write(bytes(answer))
+        self._line.counters.naks += answer.keyword is Answer.NAK
 
     def _lose_place(self, cause: Nak) -> None:
         """Hear nothing until the next gap, so that data bytes are not taken for a command."""
         self._framer.expire()
         self._deaf = True
-        self._line.write(bytes(nak(cause)))
+        self._send(nak(cause))
 
     def _fall_silent(self) -> None:
         self._deaf = False

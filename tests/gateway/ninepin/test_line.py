@@ -3,13 +3,11 @@
 import os
 import random
 import select
-from unittest.mock import Mock
 
 import pytest
 
 from gateway.config import parse_config
 from gateway.ports.ninepin.session import GAP, NinePinSession
-from gateway.ports.uart import UartLine
 from gateway.refusal import StartupError
 from tests.support.ninepin import NINE_PIN_PORT, framed
 from tests.support.processes import PATIENCE, esgate, eventually
@@ -51,15 +49,15 @@ async def test_too_many_commands_at_once_are_an_overrun(sony):
 
 @pytest.mark.parametrize(("mark", "nak"), [("FF 00 31", "11 12 10"), ("FF 00 00", "11 12 40")])
 async def test_on_a_uart_the_rest_of_a_damaged_command_is_not_obeyed(sony, mark, nak):
-    line = Mock(spec=UartLine)
+    line = sony.line
+    line.marks_input = True
     session = NinePinSession(line, sony.remote.answer, GAP, sony.studio.clock)
     session.receive(h(f"24 {mark}"))
     session.receive(framed("20 01"))
     await sony.studio.run(seconds=0.5)
     session.receive(h("61 20 FF FF 80"))
-    answers = [call.args[0] for call in line.write.call_args_list]
-    assert answers == [framed(nak), framed("7F 20" + "00" * 15)]
-    assert sony.studio.controls() == []
+    assert line.answers == framed(nak) + framed("7F 20" + "00" * 15)
+    assert (sony.studio.controls(), line.counters.naks) == ([], 1)
 
 
 async def test_any_commands_are_answered_and_an_unarmed_deck_never_records(sony):

@@ -1,0 +1,81 @@
+"""The FireWire card, the permissions on /dev/fw*, and which devices are there."""
+
+from collections.abc import AsyncIterator, Iterator
+from pathlib import Path
+
+from firewire.bus import Node
+from firewire.fcp import FcpChannel
+from firewire.linux import LinuxBus
+from gateway.config.schema import Config
+from gateway.doctor.deck import DeckCheck
+from gateway.doctor.findings import Finding, fault, fine, warning
+from gateway.survey import describe, device_files, title
+
+PCI_DEVICES = Path("/sys/bus/pci/devices")
+
+_OHCI_CLASS = "0x0c0010"
+
+
+async def check_bus(bus: LinuxBus, config: Config | None, *, move_tape: bool) -> AsyncIterator[Finding]:
+    wanted = {machine.guid: name for name, machine in config.machines.items()} if config else {}
+    for finding in _check_files(bus):
+        yield finding
+    for guid, name in wanted.items():
+        if guid and guid not in bus.nodes:
+            yield fault(name, f"device {guid:016x} is not on the bus.", bus.absence_hint())
+    for node in list(bus.nodes.values()):
+        name = wanted.get(node.rom.guid)
+        may_move = move_tape and (name is not None or config is None)
+        async for finding in _check_device(node, name, config, move_tape=may_move):
+            yield finding
+
+
+def _check_files(bus: LinuxBus) -> Iterator[Finding]:
+    if not (files := device_files()):
+        yield _why_no_card()
+        return
+    yield fine("FireWire", f"there is a card, with {', '.join(files)}.")
+    problems = [(path, why) for path, why in bus.unreadable.items() if not _is_card(path)]
+    for path, why in problems:
+        if isinstance(why, PermissionError):
+            # Beside a device that can be used, this may be a disk that is none of our business.
+            yield (warning if bus.nodes else fault)(
+                path,
+                "permission is denied.",
+                "Add this user to the video group and log in again. If the file's group is not "
+                "video, install packaging/71-esgate.rules.",
+            )
+        else:
+            yield warning(path, f"it cannot be read: {why}.", "Switch the device off and on.")
+    if not bus.nodes and not problems:
+        yield fault("FireWire", "no device is on the bus.", "Check the decks' power and cables.")
+
+
+def _is_card(path: str) -> bool:
+    """A card's own file is closed to users, and need not be open."""
+    try:
+        return Path("/sys/bus/firewire/devices", Path(path).name, "is_local").read_text() == "1\n"
+    except OSError:
+        return path == "/dev/fw0"
+
+
+def _why_no_card() -> Finding:
+    if any(file.read_text().strip() == _OHCI_CLASS for file in PCI_DEVICES.glob("*/class")):
+        remedy = "Run `modprobe firewire_ohci`. In a container, pass /dev/fw* in."
+        return fault("FireWire", "a card is fitted, but there is no /dev/fw* file.", remedy)
+    remedy = "Fit an OHCI 1394 card, and load firewire_ohci. USB adapters do not carry FireWire."
+    return fault("FireWire", "there is no card, and no /dev/fw* file.", remedy)
+
+
+async def _check_device(
+    node: Node, name: str | None, config: Config | None, *, move_tape: bool
+) -> AsyncIterator[Finding]:
+    device = await describe(node)
+    subject, subunits = name or device["guid"], device["subunits"]
+    yield fine(subject, f"{title(device)}; subunits: {', '.join(subunits) or 'none'}.")
+    if node.rom.is_avc and not subunits:
+        yield fault(subject, "it does not answer AV/C.", "Set it to VTR mode and to remote control.")
+    if "tape" in subunits:
+        rate = config.timeline.rate if config and name else None
+        async for finding in DeckCheck(subject, FcpChannel.of(node), node.clock).run(rate, move_tape):
+            yield finding

@@ -1,0 +1,140 @@
+"""`esgate doctor` and `esgate init --scan`, on the shim's /dev/fw* and on ptys."""
+
+import asyncio
+import os
+import tomllib
+
+import pytest
+import serial
+
+from firewire.fcp import FcpChannel
+from firewire.sim.bus import SimBus
+from firewire.sim.cassette import Standard
+from firewire.sim.deck import PAUSED, RECORDING, STOPPED
+from gateway.config import parse_config
+from gateway.doctor import host
+from gateway.doctor.deck import DeckCheck
+from gateway.survey import title
+from tests.support.processes import esgate, eventually
+from tests.support.shim import dv_deck
+
+GUID = 0x0800460102611A2B
+NTSC = Standard(30, pulled_down=True, drop_frame=True)
+TOKEN = "a-token-of-some-length"
+CONFIG = f"""
+web.control_tokens = ["{TOKEN}"]
+machines.vtr1 = {{ type = "vtr", guid = "{GUID:016x}", address = 0x8280 }}
+"""
+
+
+def controls(device):
+    return [request.frame[2:].hex(" ") for request in device.received if request.ctype == 0]
+
+
+@pytest.fixture
+def doctor(shim, tmp_path):
+    def run(*args, toml=CONFIG):
+        (file := tmp_path / "studio.toml").write_text(toml)
+        return esgate("doctor", file, *args, env=shim.env)
+
+    return run
+
+
+def test_a_sound_deck_passes_untouched_and_the_report_has_its_bytes(shim, doctor, tmp_path):
+    device = shim.plug_deck(GUID)
+    shim.denied.add(0)
+    result = doctor("--report", tmp_path / "report.txt")
+    assert (result.returncode, controls(device)) == (0, [])
+    assert "vtr1: the cassette is at 01:00:00:00." in result.stdout
+    assert "it cannot insert." in result.stdout
+    report = (tmp_path / "report.txt").read_text()
+    assert "01 20 d0 7f" in report and "0c 20 c4 60" in report and "scheduling" in report
+    assert "tokens: 1 to control" in report and TOKEN not in report + result.stdout
+
+
+def test_a_closed_device_file_fails_with_its_remedy(shim, doctor):
+    shim.plug_deck(GUID)
+    shim.denied |= {0, 1}
+    result = doctor()
+    assert result.returncode == 1
+    assert "FAIL  /dev/fw1: permission is denied.\n      Add this user to the video" in result.stdout
+    assert f"FAIL  vtr1: device {GUID:016x} is not on the bus." in result.stdout
+
+
+def test_a_deck_of_another_standard_fails(shim, doctor):
+    shim.plug_deck(GUID, standard=NTSC)
+    result = doctor()
+    assert result.returncode == 1 and 'Set timeline.rate = "29.97df"' in result.stdout
+
+
+def test_only_decks_of_the_configuration_are_played(shim, doctor):
+    ours, other = shim.plug_deck(GUID), shim.plug_deck(GUID + 1)
+    assert "it plays, its timecode runs" in doctor("--move-tape").stdout
+    assert (controls(ours), controls(other)) == (["c3 75", "c4 60"], [])
+
+
+def test_the_report_never_replaces_the_configuration(doctor, tmp_path):
+    assert "that is the configuration" in doctor("--report", tmp_path / "studio.toml").stderr
+    assert (tmp_path / "studio.toml").read_text() == CONFIG
+
+
+@pytest.mark.parametrize(
+    ("state", "sent"), [(PAUSED, ["c3 75", "c3 7d"]), (RECORDING, []), (STOPPED, ["c3 75", "c4 60"])]
+)
+async def test_a_deck_is_left_as_it_was_found(state, sent):
+    clock = asyncio.get_running_loop().clock
+    bus, device = SimBus(clock), dv_deck(GUID, clock)
+    bus.plug(device)
+    device.deck.command(state)
+    await asyncio.sleep(1)
+    check = DeckCheck("vtr1", FcpChannel.of(bus.nodes[GUID]), clock)
+    levels = {finding.level async for finding in check.run(None, move_tape=True)}
+    assert (controls(device), device.deck.state) == (sent, state)
+    assert levels == ({"ok"} if sent else {"ok", "warn"})
+
+
+def test_each_fault_of_a_serial_port_is_named(tmp_path):
+    (plain := tmp_path / "file").touch()
+    ptys = [*os.openpty(), *os.openpty()]
+    paths = [tmp_path / "absent", plain, os.ttyname(ptys[1]), os.ttyname(ptys[3])]
+    ports = "".join(f'[[ports]]\nurl = "{path}"\nmachines = ["vtr1"]\n' for path in paths)
+    with serial.Serial(paths[3], exclusive=True):
+        findings = list(host.check_serial_ports(parse_config(CONFIG + ports, "studio.toml")))
+    for fd in ptys:
+        os.close(fd)
+    causes = ["No such file", "no serial port", "no low-latency mode", "in use"]
+    for finding, cause in zip(findings, causes, strict=True):
+        assert cause in finding.text and finding.remedy
+
+
+def test_an_adapter_that_batches_its_input_is_found(tmp_path, monkeypatch):
+    (tmp_path / "ttyUSB0").mkdir()
+    (tmp_path / "ttyUSB0" / "latency_timer").write_text("16\n")
+    monkeypatch.setattr(host, "USB_SERIAL", tmp_path)
+    monkeypatch.setattr(host, "serial_devices", lambda: [str(tmp_path / "ttyUSB0")])
+    (finding,) = host.check_serial_ports(None)
+    assert "for 16 ms" in finding.text and "71-esgate.rules" in finding.remedy
+
+
+def test_init_scan_writes_a_configuration_that_runs(shim, serve):
+    decks = [shim.plug_deck(GUID + n, standard=NTSC) for n in (1, 0)] + [shim.plug_deck(GUID + 2)]
+    toml = esgate("init", "--scan", env=shim.env).stdout
+    written = tomllib.loads(toml)
+    assert written["timeline"]["rate"] == "29.97df" and "at 50 Hz it needs another" in toml
+    assert [(m["guid"], m["address"]) for m in written["machines"].values()] == [
+        ("0800460102611a2b", 0x8280),
+        ("0800460102611a2c", 0x8282),
+    ]
+    assert not any(map(controls, decks))
+    gateway = serve(toml.replace(":3245", ":0").replace(":8345", ":0"), env=shim.env)
+    eventually(lambda: gateway.machine("vtr2")["online"])
+
+
+def test_init_scan_prints_nothing_when_there_is_no_deck(shim):
+    result = esgate("init", "--scan", env=shim.env)
+    assert (result.returncode, result.stdout) == (1, "")
+    assert "No deck was found" in result.stderr
+
+
+def test_a_devices_name_stays_on_its_line():
+    assert title({"vendor": "A\n[web]", "model": "\x1b[2J"}) == "A | [web] \\x1b[2J"
