@@ -10,7 +10,6 @@ from typing import TypedDict, TypeVar
 from serial.tools.list_ports import comports
 
 from firewire.avc import tape
-from firewire.avc.frames import Command, Ctype
 from firewire.avc.general import find_subunits
 from firewire.bus import Node
 from firewire.clock import Clock
@@ -22,9 +21,6 @@ T = TypeVar("T")
 
 RATE_AT = {50: "25", 60: "29.97df"}
 """The usual timeline rate for a field rate. No deck tells whether it counts drop-frame."""
-
-_UNKNOWN, _FIFTY_HERTZ = 0xFF, 0x80
-_OUTPUT_SIGNAL_MODE = Command(Ctype.STATUS, tape.ADDRESS, 0x78, bytes((_UNKNOWN,)))
 
 
 class Device(TypedDict):
@@ -56,9 +52,7 @@ def title(device: Device) -> str:
 async def field_rate(channel: FcpChannel) -> int | None:
     """Of a tape deck's video, in Hz."""
     with contextlib.suppress(FcpError):
-        response = await channel.send(_OUTPUT_SIGNAL_MODE).answer()
-        if not response.refused and response.operands and response.operands[0] != _UNKNOWN:
-            return 50 if response.operands[0] & _FIFTY_HERTZ else 60
+        return tape.read_field_rate(await channel.send(tape.OUTPUT_SIGNAL_MODE).answer())
     return None
 
 

@@ -82,13 +82,12 @@ def describe_port(config: "Config", port: "PortConfig", url: "LineUrl") -> str:
 
 def _describe_machine(machine: "MachineConfig") -> str:
     kind = f"{'an' if machine.type.startswith('a') else 'a'} {machine.type}"
-    if machine.type == "router":
-        return kind
     latency = machine.latency_ms
     subunit = "the disc subunit of " if machine.subunit == "disc" else ""
     return (
-        f"{kind} on {subunit}{_describe_device(machine.guid)}; latency {latency.play:g} ms to play, "
-        f"{latency.record:g} ms to record; external time from {machine.external_time}"
+        f"{kind} on {subunit}{_describe_device(machine.guid)}; "
+        f"latency {latency.play:g} ms to play, {latency.record:g} ms to record; "
+        f"external time from {machine.external_time}"
     )
 
 

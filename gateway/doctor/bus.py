@@ -16,7 +16,9 @@ PCI_DEVICES = Path("/sys/bus/pci/devices")
 _OHCI_CLASS = "0x0c0010"
 
 
-async def check_bus(bus: LinuxBus, config: Config | None, *, move_tape: bool) -> AsyncIterator[Finding]:
+async def check_bus(
+    bus: LinuxBus, config: Config | None, *, move_tape: bool
+) -> AsyncIterator[Finding]:
     wanted = {machine.guid: name for name, machine in config.machines.items()} if config else {}
     for finding in _check_files(bus):
         yield finding
@@ -24,9 +26,9 @@ async def check_bus(bus: LinuxBus, config: Config | None, *, move_tape: bool) ->
         if guid and guid not in bus.nodes:
             yield fault(name, f"device {guid:016x} is not on the bus.", bus.absence_hint())
     for node in list(bus.nodes.values()):
-        name = wanted.get(node.rom.guid)
-        may_move = move_tape and (name is not None or config is None)
-        async for finding in _check_device(node, name, config, move_tape=may_move):
+        machine = wanted.get(node.rom.guid)
+        may_move = move_tape and (machine is not None or config is None)
+        async for finding in _check_device(node, machine, config, move_tape=may_move):
             yield finding
 
 
@@ -74,8 +76,12 @@ async def _check_device(
     subject, subunits = name or device["guid"], device["subunits"]
     yield fine(subject, f"{title(device)}; subunits: {', '.join(subunits) or 'none'}.")
     if node.rom.is_avc and not subunits:
-        yield fault(subject, "it does not answer AV/C.", "Set it to VTR mode and to remote control.")
+        yield fault(
+            subject, "it does not answer AV/C.", "Set it to VTR mode and to remote control."
+        )
     if "tape" in subunits:
         rate = config.timeline.rate if config and name else None
-        async for finding in DeckCheck(subject, FcpChannel.of(node), node.clock).run(rate, move_tape):
+        async for finding in DeckCheck(subject, FcpChannel.of(node), node.clock).run(
+            rate, move_tape
+        ):
             yield finding

@@ -69,7 +69,7 @@ class DeckCheck:
         if not state:
             return None, fault(self._subject, "it does not tell its state.", _CHECK_THE_SWITCH)
         usual = sorted(times)[len(times) // 2]
-        text = f"it is {state.motion}, and answered {len(times)} of {TRIALS} polls in {usual / MS:.1f} ms."
+        text = f"it is {state.motion}; {len(times)} of {TRIALS} answers, in {usual / MS:.1f} ms."
         if len(times) < TRIALS:
             remedy = "Try another cable, then raise poll_interval_ms and command_spacing_ms."
             return state, warning(self._subject, text, remedy)
@@ -111,9 +111,13 @@ class DeckCheck:
             return warning(self._subject, "there is no cassette.", "Load one, to check timecode.")
         with contextlib.suppress(FcpError):
             label = await self._label()
-        cassette = "the write-protected cassette" if medium and medium.write_protected else "the cassette"
+        cassette = (
+            "the write-protected cassette" if medium and medium.write_protected else "the cassette"
+        )
         if label is None:
-            remedy = "Some decks read none until the tape plays. Cues and edits need a striped tape."
+            remedy = (
+                "Some decks read none until the tape plays. Cues and edits need a striped tape."
+            )
             return warning(self._subject, f"{cassette} shows no timecode here.", remedy)
         return fine(self._subject, f"{cassette} is at {label}.")
 

@@ -9,7 +9,15 @@ from esbus.link.characters import FIRST_TRIBUTARY
 from firewire.bus import Node
 from firewire.fcp import FcpChannel
 from gateway.refusal import StartupError
-from gateway.survey import RATE_AT, Device, describe, field_rate, serial_devices, survey_linux_bus, title
+from gateway.survey import (
+    RATE_AT,
+    Device,
+    describe,
+    field_rate,
+    serial_devices,
+    survey_linux_bus,
+    title,
+)
 
 _DRIVEN = ("tape", "disc")
 
@@ -46,7 +54,8 @@ def _lines(found: Sequence[_Found]) -> Iterator[str]:
     yield f'\n[timeline]\nrate = "{RATE_AT[hertz]}"  # {basis}'
     yield '\n[firewire]\nbus = "linux"'
     yield '\n[web]\nlisten = "127.0.0.1:8345"'
-    names, addresses = [], itertools.count(FIRST_TRIBUTARY, 2)
+    names: list[str] = []
+    addresses = itertools.count(FIRST_TRIBUTARY, 2)
     for each in found:
         name, guid = title(each.device), each.device["guid"]
         if not each.subunit:
@@ -59,10 +68,10 @@ def _lines(found: Sequence[_Found]) -> Iterator[str]:
             if each.subunit == "disc":
                 yield 'subunit = "disc"'
             yield f"address = 0x{next(addresses):04X}"
-            yield "latency_ms = { play = 120, record = 200 }  # typical; `esgate calibrate` measures it"
+            yield "latency_ms = { play = 120, record = 200 }  # a guess; see `esgate calibrate`"
     machines = "machines = [" + ", ".join(f'"{name}"' for name in names) + "]"
     yield f'\n[[ports]]\nurl = "tcp://127.0.0.1:3245"\nprotocol = "esbus"\n{machines}'
     # Nothing tells what is on the far end of a serial port, so none is taken unasked.
     for path in serial_devices():
-        yield f'\n# [[ports]]\n# url = "{path}"\n# protocol = "esbus"  # or "sony9pin", for one machine'
+        yield f'\n# [[ports]]\n# url = "{path}"\n# protocol = "esbus"'
         yield f"# {machines}"

@@ -20,7 +20,9 @@ from native.engine import PRIORITY, Engine
 
 USB_SERIAL = Path("/sys/bus/usb-serial/devices")
 
-_INSTALL_THE_RULE = "Install packaging/71-esgate.rules and plug it in again, or use a built-in UART."
+_INSTALL_THE_RULE = (
+    "Install packaging/71-esgate.rules and plug it in again, or use a built-in UART."
+)
 
 
 def check_scheduling() -> Finding:

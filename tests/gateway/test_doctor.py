@@ -57,7 +57,9 @@ def test_a_closed_device_file_fails_with_its_remedy(shim, doctor):
     shim.denied |= {0, 1}
     result = doctor()
     assert result.returncode == 1
-    assert "FAIL  /dev/fw1: permission is denied.\n      Add this user to the video" in result.stdout
+    assert (
+        "FAIL  /dev/fw1: permission is denied.\n      Add this user to the video" in result.stdout
+    )
     assert f"FAIL  vtr1: device {GUID:016x} is not on the bus." in result.stdout
 
 
@@ -79,7 +81,8 @@ def test_the_report_never_replaces_the_configuration(doctor, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("state", "sent"), [(PAUSED, ["c3 75", "c3 7d"]), (RECORDING, []), (STOPPED, ["c3 75", "c4 60"])]
+    ("state", "sent"),
+    [(PAUSED, ["c3 75", "c3 7d"]), (RECORDING, []), (STOPPED, ["c3 75", "c4 60"])],
 )
 async def test_a_deck_is_left_as_it_was_found(state, sent):
     clock = asyncio.get_running_loop().clock

@@ -3,7 +3,6 @@
 import pytest
 
 from esbus.link.counters import Counters
-from gateway.ports.ninepin import build_remote
 from gateway.ports.ninepin.session import GAP, NinePinSession
 from tests.support.studio import TWO_DECKS, MemoryLine
 
@@ -29,7 +28,7 @@ class NinePin:
     def __init__(self, studio):
         self.studio, self.line = studio, MemoryLine()
         self.line.marks_input, self.line.counters = False, Counters()
-        self.remote = build_remote(studio.config.ports[-1], studio.config, studio.core.machines)
+        self.remote = studio.core.ports[-1].remote
         self.line.session = NinePinSession(self.line, self.remote.answer, GAP, studio.clock)
 
     def ask(self, text):
@@ -53,6 +52,11 @@ class NinePin:
     async def play(self):
         self.send("20 01")
         await self.studio.until(lambda: self.status(2) & 0x80, within=2)
+        await self.reach_phase(0.5)
+
+    async def reach_phase(self, phase):
+        frames = (phase - self.studio.deck1.position) % 1
+        await self.studio.run(seconds=frames * self.studio.rate.frame_ns / 1e9)
 
 
 @pytest.fixture

@@ -16,19 +16,26 @@ from gateway.ports.port import Port
 from gateway.ports.uart import UartSettings
 
 
+class NinePinPort(Port):
+    def __init__(self, config: PortConfig, remote: Remote, clock: Clock) -> None:
+        gap = round(config.gap_ms * MS) if "gap_ms" in config.model_fields_set else GAP
+        uart = UartSettings(serial.PARITY_ODD, config.driver)
+        super().__init__(
+            config, uart, lambda line: NinePinSession(line, remote.answer, gap, clock), clock
+        )
+        self.remote = remote
+
+    async def close(self) -> None:
+        await super().close()
+        self.remote.close()
+
+
 def build_port(
     port: PortConfig, config: Config, machines: Mapping[str, Machine], clock: Clock
 ) -> Port:
-    remote = build_remote(port, config, machines)
-    gap = round(port.gap_ms * MS) if "gap_ms" in port.model_fields_set else GAP
-    uart = UartSettings(serial.PARITY_ODD, port.driver)
-    return Port(port, uart, lambda line: NinePinSession(line, remote.answer, gap, clock), clock)
-
-
-def build_remote(port: PortConfig, config: Config, machines: Mapping[str, Machine]) -> Remote:
-    """One for all of a port's lines: as in a VTR, edit points outlast a pulled cable."""
+    """Its lines share one `Remote`: as in a VTR, edit points outlast a pulled cable."""
     machine = machines[port.machines[0]]
     assert isinstance(machine, VtrMachine)
     delay = port.edit_delay(config.machines[machine.name].latency_ms.record, machine.rate)
     editor = Editor(machine, delay, self_arming=port.self_arming)
-    return Remote(editor, port.device_code(machine.rate))
+    return NinePinPort(port, Remote(editor, port.device_code(machine.rate)), clock)

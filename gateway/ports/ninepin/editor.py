@@ -57,7 +57,11 @@ class Editor:
         self._scale = TimeScale(machine.timebase)
         self._bookings: list[_Booking] = []
         self._run: asyncio.Task[None] | None = None
+        self._run_end = math.inf
         self._entering = False
+
+    def close(self) -> None:
+        self._wind_up()
 
     # As a `Controller`. 9-pin only ever answers, so all that it can show is "function abort".
 
@@ -91,6 +95,8 @@ class Editor:
 
     def edit_on(self) -> None:
         mode, channels = self._selection()
+        if self._run:
+            raise Refusal(Cause.WRONG_STATE, "a preview, review or auto edit is under way.")
         if not self.machine.transport.intent.at_play_speed:
             raise Refusal(Cause.WRONG_STATE, "an edit needs the tape to be playing.")
         self._enter(mode, lambda: self._after_delay(vtr.ENTRY(channels=channels)))
@@ -102,6 +108,8 @@ class Editor:
             self._after_delay(vtr.EXIT(channels=channels))
         except Refusal:  # better early than never
             self.submit(vtr.EXIT(channels=channels))
+        if channels == WHOLE_TAPE:
+            self._run_end = min(self._run_end, math.floor(self._position()) + self._delay)
 
     def select(self, preset: EditPreset) -> None:
         """A channel that is taken out leaves an edit. One that is put in waits for EDIT ON."""
@@ -224,13 +232,16 @@ class Editor:
         here = math.floor(self._position())
         first = here + self._rate.nearest(edit_in - here)
         end = math.inf if edit_out is None else first + self._rate.nearest(edit_out - edit_in)
+        self._run_end = end
         if channels:
             self._book(vtr.ENTRY(channels=channels), first)
             if edit_out is not None:
                 self._book(vtr.EXIT(channels=WHOLE_TAPE), int(end))
-        while (position := self._position()) < end + POSTROLL_SECONDS * self._rate.nominal:
+        while (
+            position := self._position()
+        ) < self._run_end + POSTROLL_SECONDS * self._rate.nominal:
             self.activity &= ~Status.IN_OUT
-            if first <= position < end:
+            if first <= position < self._run_end:
                 self.activity |= Status.IN_OUT
             if not self._follow_tape() and position < first:
                 raise Refusal(Cause.FAILED, "the timecode breaks in the preroll.")

@@ -117,6 +117,9 @@ class Remote:
             return ACK
         return answer if isinstance(answer, Frame) else ACK
 
+    def close(self) -> None:
+        self._editor.close()
+
     # Transport
 
     def _move(self, motion: Message, _data: bytes = b"") -> None:

@@ -67,7 +67,7 @@ async def test_edit_on_and_off_come_the_delay_later(nine_pin, settings, delay, p
     sony.send(ASSEMBLE)
     await sony.play()
     for command, editing in ((EDIT_ON, 0x10), (EDIT_OFF, 0)):
-        await studio.run(seconds=(phase - studio.deck1.position) % 1 / 25)
+        await sony.reach_phase(phase)
         frames.append(str(studio.rate.label(math.floor(studio.deck1.position) + delay)))
         sony.send(command)
         await studio.run(seconds=0.04)
@@ -174,5 +174,29 @@ async def test_an_auto_edit_with_no_out_point_records_until_edit_off(sony):
     sony.send(ASSEMBLE, "44 14 00 20 00 01", AUTO_EDIT)
     await studio.until(lambda: sony.time() == "01:00:30:00")
     sony.send(EDIT_OFF)
-    await studio.run(seconds=2)
+    await studio.run(seconds=3)
     assert studio.recorded() == [("01:00:20:00", "01:00:30:07")]
+    assert (studio.deck1.state, sony.status(4)) == (PAUSED, 0)
+
+
+async def test_a_deck_unplugged_in_an_auto_edit_leaves_record_when_it_is_back(sony):
+    studio = sony.studio
+    arm(sony)
+    sony.points("01:00:20:00", "01:00:50:00")
+    sony.send(ASSEMBLE, AUTO_EDIT)
+    await studio.until(lambda: sony.status(1) & 0x02)
+    studio.bus.unplug(studio.device())
+    await studio.run(seconds=1)
+    studio.bus.plug(studio.device())
+    await studio.until(lambda: studio.deck1.state != RECORDING, within=3)
+    await studio.run(seconds=0.5)
+    assert (sony.status(4), sony.status(9)) == (0, 0x80)
+
+
+async def test_closing_the_port_calls_off_an_auto_edit(sony):
+    arm(sony)
+    sony.points("01:00:20:00", "01:00:21:00")
+    sony.send(ASSEMBLE, AUTO_EDIT)
+    await sony.studio.core.ports[-1].close()
+    await sony.studio.run(seconds=15)
+    assert sony.studio.recorded() == []
