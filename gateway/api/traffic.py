@@ -1,9 +1,109 @@
-"""The routes for traffic."""
+"""Live traffic on a WebSocket. It is fetched and decoded once, however many watch."""
 
-from fastapi import APIRouter
+import asyncio
+import contextlib
+from collections import deque
 
-from gateway.control.client import CoreClient
+from fastapi import APIRouter, WebSocket, WebSocketDisconnect
+from pydantic import ValidationError
+
+from gateway.control.client import CoreClient, CoreUnavailableError
+from gateway.control.traffic_calls import Batch, ReadTraffic
+from gateway.refusal import Refusal
+from gateway.traffic.decoder import TrafficDecoder
+from gateway.traffic.records import Dropped, Entry, Filter
+
+READ_INTERVAL = 0.04
+MAX_UNSENT = 4096
+
+_POLICY_VIOLATION = 1008
+
+
+class Watcher:
+    """One client. A slow one loses its oldest records, and is told so."""
+
+    def __init__(self, wanted: Filter) -> None:
+        self._wanted = wanted
+        self._unsent: deque[Entry] = deque()
+        self._dropped = 0
+        self._news = asyncio.Event()
+
+    def offer(self, entry: Entry) -> None:
+        if self._wanted.admits(entry):
+            if len(self._unsent) == MAX_UNSENT:
+                oldest = self._unsent.popleft()
+                self._dropped += oldest.count if isinstance(oldest, Dropped) else 1
+            self._unsent.append(entry)
+            self._news.set()
+
+    async def next_entry(self) -> Entry:
+        while not self._unsent:
+            self._news.clear()
+            await self._news.wait()
+        dropped, self._dropped = self._dropped, 0
+        return Dropped(count=dropped) if dropped else self._unsent.popleft()
+
+
+class Feed:
+    def __init__(self, core: CoreClient) -> None:
+        self._core = core
+        self._watchers: set[Watcher] = set()
+        self._tapped = asyncio.Event()
+        self._reading: asyncio.Task[None] | None = None
+
+    async def serve(self, socket: WebSocket, wanted: Filter) -> None:
+        watcher = Watcher(wanted)
+        self._watchers.add(watcher)
+        if not self._reading or self._reading.done():
+            self._tapped.clear()
+            self._reading = asyncio.create_task(self._read())
+        sending = asyncio.create_task(self._send(socket, watcher))
+        try:
+            while (await socket.receive())["type"] == "websocket.receive":
+                pass
+        finally:
+            self._watchers.discard(watcher)
+            sending.cancel()
+
+    async def _send(self, socket: WebSocket, watcher: Watcher) -> None:
+        with contextlib.suppress(WebSocketDisconnect, RuntimeError):
+            await self._tapped.wait()
+            await socket.send_json({"type": "watching"})
+            while True:
+                await socket.send_text((await watcher.next_entry()).model_dump_json())
+
+    async def _read(self) -> None:
+        decoder = TrafficDecoder()
+        while self._watchers:
+            try:
+                reply = await self._core.call(ReadTraffic(afresh=not self._tapped.is_set()))
+                batch = Batch.model_validate(reply)
+                self._tapped.set()
+            except (CoreUnavailableError, Refusal):
+                batch = Batch(dropped=1, sources={}, chunks=[])
+            for entry in decoder.decode(batch):
+                for watcher in self._watchers:
+                    watcher.offer(entry)
+            await asyncio.sleep(0 if batch.is_full else READ_INTERVAL)
 
 
 def routes(core: CoreClient) -> APIRouter:
-    return APIRouter(prefix="/api/v1")
+    router, feed = APIRouter(prefix="/api/v1"), Feed(core)
+
+    @router.websocket("/traffic")
+    async def traffic(socket: WebSocket) -> None:
+        await socket.accept()
+        query = socket.query_params
+        lists = {
+            name: [value for values in query.getlist(name) for value in values.split(",") if value]
+            for name in ("side", "machine")
+        }
+        try:
+            wanted = Filter.model_validate({**query, **lists})
+        except ValidationError as error:
+            fault = error.errors()[0]
+            await socket.close(_POLICY_VIOLATION, f"{fault['loc'][0]}: {fault['msg']}")
+        else:
+            await feed.serve(socket, wanted)
+
+    return router

@@ -1,5 +1,118 @@
 """`esgate monitor`"""
 
+import contextlib
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
+from gateway.cli.remote import DEFAULT_URL, GatewayUrl, api, credentials
+from gateway.refusal import StartupError
+
+if TYPE_CHECKING:
+    from gateway.traffic.records import Entry, Filter
+
+Sides = Annotated[
+    list[str] | None, typer.Option("--side", help="Only esbus, sony9pin or avc. Repeatable.")
+]
+Machines = Annotated[
+    list[str] | None, typer.Option("--machine", help="Only this name or address. Repeatable.")
+]
+Match = Annotated[str, typer.Option("--match", help="Only what holds this text.")]
+Polls = Annotated[bool, typer.Option("--polls", help="Show routine polls too.")]
+WithBytes = Annotated[bool, typer.Option("--hex", help="Show the bytes too.")]
+
 commands = typer.Typer()
+
+
+@commands.command()
+def monitor(
+    url: GatewayUrl = DEFAULT_URL,
+    side: Sides = None,
+    machine: Machines = None,
+    match: Match = "",
+    polls: Polls = False,
+    with_bytes: WithBytes = False,
+    save: Annotated[Path | None, typer.Option(help="A new file for all the traffic.")] = None,
+) -> None:
+    """Show live traffic on the lines and on 1394, decoded and timed. Ctrl-C ends it."""
+    from gateway.traffic.capture import saving
+    from gateway.traffic.records import Filter
+
+    shown = build_filter(side, machine, match, polls)
+    _check_machines(url, shown.machine)
+    with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
+        entries = stack.enter_context(_watch(url, Filter(polls=True) if save else shown))
+        keep = stack.enter_context(saving(save)) if save else lambda _: None
+        print(f"Watching {url}. Ctrl-C ends it.", file=sys.stderr)
+        for entry in entries:
+            keep(entry)
+            if shown.admits(entry):
+                print(entry.show(with_bytes=with_bytes), flush=True)
+
+
+def build_filter(
+    side: list[str] | None, machine: list[str] | None, match: str, polls: bool
+) -> "Filter":
+    from gateway.traffic.records import Filter
+
+    sides = [name.lower() for name in side or ()]
+    try:
+        return Filter.model_validate(
+            {"side": sides, "machine": machine or [], "match": match, "polls": polls}
+        )
+    except ValueError:
+        raise StartupError("--side takes esbus, sony9pin or avc.") from None
+
+
+def _check_machines(url: str, names: list[str]) -> None:
+    """A misspelt name would show a silent line. This also explains a wrong URL or token."""
+    from gateway.config.values import select_address
+
+    with api(url) as client:
+        known = [machine["name"] for machine in client.get("/machines").json()]
+    for name in names:
+        try:
+            if name.lower() not in map(str.lower, known):
+                select_address(name)
+        except ValueError:
+            choices = f"{', '.join(known)}, or a select address"
+            raise StartupError(f"there is no machine {name!r}; use {choices}.") from None
+
+
+@contextlib.contextmanager
+def _watch(url: str, wanted: "Filter") -> Iterator[Iterator["Entry"]]:
+    from urllib.parse import urlencode
+
+    from websockets.exceptions import WebSocketException
+    from websockets.sync.client import connect
+
+    from gateway.traffic.records import ENTRY
+
+    query = urlencode(wanted.model_dump(), doseq=True)
+    address = f"ws{url.rstrip('/')[len('http') :]}/api/v1/traffic?{query}"
+
+    def entries() -> Iterator["Entry"]:
+        try:
+            yield from map(ENTRY.validate_json, socket)
+        except WebSocketException:
+            pass
+        raise StartupError(f"{url}: the gateway has closed the connection.")
+
+    with contextlib.ExitStack() as stack:
+        try:
+            socket = stack.enter_context(
+                connect(
+                    address,
+                    additional_headers=credentials(),
+                    proxy=None,
+                    max_size=None,
+                    close_timeout=1,
+                )
+            )
+            socket.recv(timeout=10)  # the tap is on
+        except (OSError, WebSocketException) as error:
+            raise StartupError(f"{url}: cannot watch its traffic: {error}.") from None
+        yield entries()

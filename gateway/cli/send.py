@@ -1,5 +1,6 @@
 """`esgate send`"""
 
+import re
 from typing import Annotated
 
 import typer
@@ -8,26 +9,35 @@ from esbus import codec
 from esbus.dialects import DIALECTS
 from esbus.errors import NotationError
 from esbus.table import Dialect, Message
-from gateway.cli.decode import describe, dialect_named
+from gateway.cli.decode import SONY_9PIN, dialect_named
 from gateway.refusal import StartupError
+from gateway.traffic.messages import REFUSALS, describe
 
 
 def send(
     url: Annotated[str, typer.Argument(help="socket://HOST:PORT, or a serial device or pty.")],
-    address: Annotated[str, typer.Argument(help="The select address in hex, such as 8280.")],
-    messages: Annotated[list[str], typer.Argument(metavar="MESSAGE...", help='"STD PLAY" ...')],
-    dialect: Annotated[str | None, typer.Option(help="By default the machine is asked.")] = None,
+    address: Annotated[str, typer.Argument(help="Such as 8280. Sony 9-pin has none.")],
+    messages: Annotated[
+        list[str] | None, typer.Argument(metavar="MESSAGE...", help='"STD PLAY" ...')
+    ] = None,
+    dialect: Annotated[str | None, typer.Option(help="Such as sony9pin. Else it is asked.")] = None,
     machine: Annotated[int, typer.Option(min=0, max=255, help="Virtual machine or group.")] = 0,
     wait: Annotated[float, typer.Option(min=0, help="Seconds to go on listening.")] = 0.3,
+    breaks: Annotated[bool, typer.Option(help="Off for a line of plain bytes.")] = True,
 ) -> None:
     """Act as a controller: send messages and print the answers. An ERROR makes the exit code 1."""
     import asyncio
 
-    from esbus.dialects import common, system
     from esbus.link.controller import LinkError
     from gateway.config.values import select_address
     from gateway.ports.conversation import converse
 
+    if dialect and dialect.lower() == SONY_9PIN:
+        is_placeholder = messages and re.fullmatch(r"-|0|(0x)?8[0-9A-Fa-f]{3}", address)
+        texts = [*([] if is_placeholder else [address]), *(messages or ())]
+        raise typer.Exit(asyncio.run(_send_9pin(url, texts)))
+    if not messages:
+        raise StartupError('give an address and a message, as 8280 "STD PLAY".')
     candidates = [dialect_named(dialect)] if dialect else list(reversed(DIALECTS.values()))
     _parse_in_any(messages, candidates)
     try:
@@ -37,7 +47,7 @@ def send(
 
     async def talk() -> bool:
         refused = False
-        async with converse(url, select, machine) as conversation:
+        async with converse(url, select, machine, breaks=breaks) as conversation:
             if dialect:
                 conversation.dialect = candidates[0]
             else:
@@ -45,13 +55,30 @@ def send(
             commands = _parse_in_any(messages, [conversation.dialect])
             async for answer in conversation.exchange(commands, round(wait * 1e9)):
                 print(describe(answer, conversation.dialect), flush=True)
-                refused |= answer.keyword in (common.ERROR, common.FAILURE, system.ERROR)
+                refused |= answer.keyword in REFUSALS
         return refused
 
     try:
         raise typer.Exit(asyncio.run(talk()))
     except LinkError as error:
         raise StartupError(f"{url}: {error}. Check the address and the cable.") from None
+
+
+async def _send_9pin(url: str, texts: list[str]) -> bool:
+    """Whether any was refused."""
+    from gateway.ninepin.codec import parse, show
+    from gateway.ports.ninepin_conversation import ask_each
+    from gateway.traffic.ninepin_line import is_fault
+
+    try:
+        commands = [parse(text) for text in texts]
+    except NotationError as error:
+        raise StartupError(str(error)) from None
+    refused = False
+    async for command, answer in ask_each(url, commands):
+        print(show(answer, command), flush=True)
+        refused |= is_fault(answer)
+    return refused
 
 
 def _parse_in_any(texts: list[str], dialects: list[Dialect]) -> list[Message]:

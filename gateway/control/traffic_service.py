@@ -1,8 +1,101 @@
-"""Live traffic, as the web process sees them."""
+"""The tap on live traffic. It only copies bytes, and only while the web process keeps asking."""
 
+import contextlib
+import time
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ParamSpec
+
+from firewire.bus import Node
+from firewire.clock import SECOND, Alarm
+from firewire.signals import Signal
+from gateway.config.bus_controller import BUS_CONTROLLER
 from gateway.control.server import ControlServer
+from gateway.control.traffic_calls import MAX_BATCH, Partner, ReadTraffic, Source
 from gateway.core import Core
+from gateway.ports.line import Line
+from gateway.ports.port import Port
+from gateway.simulation import guid_of
+
+MAX_CHUNKS = 4096
+LEASE = 2 * SECOND
+
+P = ParamSpec("P")
+
+
+class Tap:
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        self._chunks: deque[tuple[Port | None, Line | Node, int, bool, bytes]] = deque()
+        self._dropped = 0
+        self._epoch = 0
+        self._connections = contextlib.ExitStack()
+        self._lease = Alarm(core.clock, self._stop)
+
+    async def read(self, call: ReadTraffic) -> dict[str, Any]:
+        """A `Batch`, without the cost of building one."""
+        if call.afresh or not self._lease.is_set:
+            self._stop()
+            self._start()
+            self._dropped = int(not call.afresh)  # the lease ran out, so something was missed
+        self._lease.set(self._core.clock.now() + LEASE)
+        sources, chunks = {}, []
+        for _ in range(min(len(self._chunks), MAX_BATCH)):
+            port, source, at, incoming, data = self._chunks.popleft()
+            name = source.name if isinstance(source, Line) else f"{source.rom.guid:016x}"
+            if name not in sources:
+                sources[name] = self._describe(port, source).model_dump()
+            chunks.append((name, (self._epoch + at) // 1000, incoming, data.hex()))
+        dropped, self._dropped = self._dropped, 0
+        return {"dropped": dropped, "sources": sources, "chunks": chunks}
+
+    def _start(self) -> None:
+        self._epoch = time.time_ns() - self._core.clock.now()
+        for port in self._core.ports:
+            self._connect(port.traffic, partial(self._note, port))
+        for node in self._core.bus.nodes.values():
+            self._watch(node)
+        self._connect(self._core.bus.arrived, self._watch)
+
+    def _stop(self) -> None:
+        self._connections.close()
+        self._chunks.clear()
+
+    def _watch(self, node: Node) -> None:
+        self._connect(node.fcp_command, partial(self._note, None, node, False))
+        self._connect(node.fcp_response, partial(self._note, None, node, True))
+
+    def _connect(self, signal: Signal[P], listener: Callable[P, object]) -> None:
+        signal.connect(listener)
+        self._connections.callback(signal.disconnect, listener)
+
+    def _note(self, port: Port | None, source: Line | Node, incoming: bool, data: bytes) -> None:
+        if len(self._chunks) == MAX_CHUNKS:
+            self._chunks.popleft()
+            self._dropped += 1
+        self._chunks.append((port, source, self._core.clock.now(), incoming, data))
+
+    def _describe(self, port: Port | None, source: Line | Node) -> Source:
+        config = self._core.config
+        if isinstance(source, Node):
+            names = [name for name in config.machines if guid_of(config, name) == source.rom.guid]
+            return Source(side="avc", machines=names, we_ask=True)
+        assert port
+        if port.config.protocol == "sony9pin":
+            machines = port.config.machines
+            return Source(side="sony9pin", machines=machines, marked_in=source.marks_input)
+        return Source(
+            side="esbus",
+            partners=[
+                Partner(*station, name, self._core.machines[name].dialect.name)
+                for station, name in port.partners().items()
+            ],
+            we_ask=port.config.protocol == BUS_CONTROLLER,
+            marked_in=port.config.breaks,
+            marked_out=port.config.breaks,
+        )
 
 
 def offer_traffic(core: Core, server: ControlServer) -> None:
-    pass
+    server.handle(ReadTraffic, Tap(core).read)

@@ -1,8 +1,10 @@
 import socket
+import threading
 
 import pytest
 
 from tests.support.processes import esgate
+from tests.support.studio import TWO_DECKS
 
 
 def test_what_init_prints_passes_check(tmp_path):
@@ -34,12 +36,48 @@ def test_send_prints_answers_and_fails_on_error(serve):
     assert "8290 does not answer" in esgate("send", url, "8290", "STOP").stderr
 
 
+def test_decode_reads_9_pin_frames():
+    result = esgate("decode", "--dialect", "sony9pin", "20 01 21", "24 31 00 10 00 01 66 20 00 21")
+    assert result.stdout == "PLAY\nCUE UP 01:00:10:00\n"
+    assert result.returncode == 1 and "20 00 21 (checksum error)" in result.stderr
+
+
+def test_send_speaks_9_pin_and_fails_on_nak():
+    heard = []
+
+    def be_a_deck():
+        with server.accept()[0] as connection:
+            for answer in ("10 01 11", "11 12 01 24"):
+                heard.append(connection.recv(99).hex(" "))
+                connection.sendall(bytes.fromhex(answer))
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=be_a_deck, daemon=True).start()
+        url = f"socket://127.0.0.1:{server.getsockname()[1]}"
+        result = esgate("send", url, "PLAY", "EJECT", "--dialect", "sony9pin")
+    assert heard == ["20 01 21", "20 0f 2f"]
+    assert result.returncode == 1 and result.stdout.startswith("ACK\nNAK 01")
+
+
+def test_send_speaks_plain_bytes_to_a_port_without_breaks(serve):
+    gateway = serve(TWO_DECKS.format(rate="25") + "breaks = false\n")
+    url = f"socket://127.0.0.1:{gateway.tcp_ports[0]}"
+    messages = ("PRESET SYNC VELOCITY -1", "READ SYNC VELOCITY")
+    result = esgate("send", url, "8280", *messages, "--no-breaks")
+    assert result.stdout == "I/F ITEM RESPONSE SYNC VELOCITY -1\n"
+
+
 @pytest.mark.parametrize(
     ("args", "complaint"),
     [
         (["check", "{folder}/none.toml"], "none.toml: No such file"),
         (["serve", "{folder}"], "Is a directory"),
         (["decode", "4E 01"], "cannot decode 4E 01: the message is cut short."),
+        (["decode", "{folder}/none.cap"], "none.cap: No such file"),
+        (["monitor", "--url", "http://127.0.0.1:{shut}"], "Start `esgate serve`"),
+        (["monitor", "--url", "http://127.0.0.1:{shut}", "--side", "rs232"], "--side takes"),
+        (["send", "socket://127.0.0.1:{shut}", "8280"], "give an address and a message"),
+        (["send", "socket://127.0.0.1:{shut}", "PLAI", "--dialect", "sony9pin"], "mean PLAY?"),
         (["decode", "xyz"], "not bytes in hex"),
         (["decode", "--dialect", "vcr", "43"], "there is no dialect 'vcr'"),
         (["send", "socket://127.0.0.1:{shut}", "8280", "STOP"], "nothing listens there"),

@@ -1,7 +1,10 @@
+import asyncio
 import random
 
+import pytest
+
 from tests.support.studio import TWO_DECKS
-from tests.support.wire import ACK, BREAK, NAK, h
+from tests.support.wire import ACK, BREAK, NAK, block, h
 
 
 async def test_a_block_that_is_cut_off_gets_nak_after_the_gap(studio):
@@ -44,3 +47,45 @@ async def test_after_garbage_and_random_messages_a_good_one_works(studio):
     studio.vtr1.send_bytes("03 21")
     studio.vtr1.collect_bytes()
     assert studio.vtr1.ask("22 21") == "23 21 02"
+
+
+@pytest.fixture
+async def plain(build_studio):
+    """Exchanges hex on a line that carries no BREAK."""
+    studio = await build_studio(TWO_DECKS.format(rate="25") + "breaks = false")
+    assert studio.line.exchange(h("82 81 82 83")) == h("07 07")
+    return lambda data: studio.line.exchange(h(data)).hex(" ").upper()
+
+
+async def test_without_breaks_an_address_ends_the_exchange_before_it(plain):
+    assert plain("82 80 02 05 60 4E FF 00 00 4E 82 81 82 80 02 02 22 4E 8E") == "04 04 04"
+    assert plain("00 82 81 82 80 09") == "08 02 05 23 4E FF 00 00 8B"
+    assert plain("04 82 81 82 80 01 82 82 83") == "04 04 04"
+
+
+async def test_without_breaks_anothers_block_is_not_read_as_addresses(plain):
+    assert plain("82 90 " + block(h("82 80 02 01 43 BC 82 81")).hex() + " 82 83") == "04"
+
+
+async def test_without_breaks_a_lost_byte_costs_one_poll(plain):
+    assert plain("81 82 81 82 83 82 81") == "04 04 04"
+
+
+async def test_without_breaks_silence_ends_esc_and_a_block_that_was_cut_off(plain):
+    assert plain("82 80 03 82 81") == "04"
+    await asyncio.sleep(0.11)
+    assert plain("82 81 82 80 02 09 43") == "04"
+    await asyncio.sleep(0.11)
+    assert plain("82 81") == "05 05"
+
+
+async def test_a_line_counts_its_faults_and_times_its_answers(studio):
+    port = studio.core.ports[0]
+    await port.open()
+    reader, writer = await asyncio.open_connection("127.0.0.1", port.url.address.port)
+    writer.write(BREAK + h("82 81 82 80 02 01 43 00") + BREAK + h("82 80 02 02 22 21 BB 09 05 09"))
+    await reader.readexactly(15)
+    writer.close()
+    counters = port.counters
+    assert (counters.polls, counters.naks, counters.resends) == (1, 2, 1)
+    assert (counters.blocks_received, counters.blocks_sent, sum(counters.turnarounds)) == (1, 1, 1)

@@ -3,6 +3,7 @@
 import asyncio
 import os
 import termios
+import types
 import tty
 
 import pytest
@@ -60,6 +61,23 @@ async def test_the_kernel_marks_what_comes_in_and_what_goes_out_is_plain(open_ua
         ("break_condition", True),
         ("break_condition", False),
     ]
+
+
+async def test_break_lasts_17_to_20_bits_and_2_of_mark_follow(open_uart, monkeypatch):
+    line, port = open_uart()
+
+    def look_at_the_clock():
+        port.clock.elapsed += 1000
+        return port.clock.now()
+
+    monkeypatch.setattr(uart, "time", types.SimpleNamespace(monotonic_ns=look_at_the_clock))
+    line.write(bytes(3))
+    written_at = port.clock.now()
+    line.write_marked(h("82 81"), after_break=True)
+    (_, _, start), (_, _, end) = port.settings[1:]
+    bit = 1e9 / 38_400
+    assert (start - written_at) / bit >= 32.9 and 17 <= (end - start) / bit <= 20
+    assert (port.clock.now() - end) / bit >= 2
 
 
 async def test_rts_holds_the_driver_just_while_bytes_leave(open_uart):

@@ -1,0 +1,57 @@
+"""What crosses the socket pair about live traffic."""
+
+from typing import Literal, NamedTuple
+
+from pydantic import BaseModel
+
+from gateway.control.calls import Call
+
+Side = Literal["esbus", "sony9pin", "avc"]
+
+MAX_BATCH = 256  # so that no call keeps the core from a poll for long
+
+
+class ReadTraffic(Call):
+    """Returns a `Batch`. The tap stays on for as long as this is called again and again."""
+
+    afresh: bool = False
+
+
+class Partner(NamedTuple):
+    """An ES-bus station, and the machine of ours that it is or talks with."""
+
+    address: int
+    number: int
+    machine: str
+    dialect: str
+
+
+class Source(BaseModel):
+    """A line, or a 1394 device."""
+
+    side: Side
+    machines: list[str] = []
+    partners: list[Partner] = []
+    we_ask: bool = False
+    """The gateway is the controller here."""
+    marked_in: bool = False
+    marked_out: bool = False
+
+
+class Chunk(NamedTuple):
+    source: str
+    microseconds: int
+    """Since 1970."""
+    incoming: bool
+    hex: str
+
+
+class Batch(BaseModel):
+    dropped: int
+    """How many chunks were lost before these."""
+    sources: dict[str, Source]
+    chunks: list[Chunk]
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.chunks) == MAX_BATCH

@@ -1,0 +1,53 @@
+"""A 9-pin controller's conversation with a deck, as `esgate send` holds it."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator, Sequence
+
+import serial
+
+from esbus.link.marks import Unmarker
+from firewire.clock import SECOND, Clock
+from gateway.ninepin.codec import Frame, Framer, Garbled, show
+from gateway.ports.conversation import open_far_end
+from gateway.ports.uart import UartSettings
+from gateway.refusal import StartupError
+
+PATIENCE = 2 * SECOND
+
+
+class _Listener:
+    def __init__(self, marked: bool) -> None:
+        self.answer: asyncio.Future[Frame | Garbled] | None = None
+        self._unmarker = Unmarker() if marked else None
+        self._framer = Framer()
+
+    def receive(self, data: bytes) -> None:
+        symbols = self._unmarker.feed(data) if self._unmarker else data
+        for frame in self._framer.feed(symbol for symbol in symbols if symbol >= 0):
+            if self.answer and not self.answer.done():
+                self.answer.set_result(frame)
+
+    def close(self) -> None:
+        """The question that is open runs out of time."""
+
+
+async def ask_each(
+    url: str, commands: Sequence[Frame]
+) -> AsyncIterator[tuple[Frame, Frame | Garbled]]:
+    """Each command with its answer. None is sent twice, since it may have arrived."""
+    clock = Clock()
+    line = await open_far_end(url, UartSettings(parity=serial.PARITY_ODD), clock)
+    with contextlib.closing(line):
+        listener = _Listener(line.marks_input)
+        line.serve(listener)
+        for command in commands:
+            listener.answer = asyncio.get_running_loop().create_future()
+            line.write(bytes(command))
+            try:
+                async with clock.timeout(PATIENCE):
+                    answer = await listener.answer
+            except TimeoutError:
+                remedy = "Check the cable, and that this is a 9-pin port"
+                raise StartupError(f"{url}: {show(command)} got no answer. {remedy}.") from None
+            yield command, answer
