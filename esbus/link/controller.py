@@ -83,6 +83,8 @@ def collect(address: int, counters: Counters) -> Exchange[bytes | None]:
         start = yield Turn(request, expect=1, after_break=True)
         if start == bytes((Character.NAK,)):
             return None
+        if not start:
+            break
         if start == bytes((Character.STX,)) and (count := (yield Turn(expect=1))):
             length = block_length(count[0])
             rest = yield Turn(expect=length + 1)
@@ -92,4 +94,4 @@ def collect(address: int, counters: Counters) -> Exchange[bytes | None]:
                 return rest[:length]
             counters.naks += 1
             yield Turn(bytes((Character.NAK,)))
-    raise LinkError(f"tributary {address:04X} sent no good block in {ATTEMPTS} tries")
+    raise LinkError(f"tributary {address:04X} sent no good block")

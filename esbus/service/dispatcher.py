@@ -53,6 +53,8 @@ class _Tributary:
     lacks_groups: bool = False
     has_strange_groups: bool = True
     """Perhaps: from another bus controller, or because an order to leave one was lost."""
+    group_failures: int = 0
+    """One that does not know GRP must not be asked for ever, or taken for dead."""
 
     @property
     def dead(self) -> bool:
@@ -92,11 +94,14 @@ class Dispatcher:
         return len(self._waiting.get(address, ()))
 
     def post(self, parcel: Parcel, now: int) -> None:
-        if self.backlog(parcel.destination.address) >= MAX_WAITING:
+        address = parcel.destination.address
+        if address in GROUP_AT and all(t.dead for t in self._tributaries.values()):
+            return  # a pty would keep it for whoever opens it next
+        if self.backlog(address) >= MAX_WAITING:
             self._give_up(parcel, ServiceErrorCode.BUFFER_OVERFLOW)
         else:
             self._last_posted = max(now, self._last_posted + 1)  # so that times give the order
-            self._waiting[parcel.destination.address].append((self._last_posted, parcel))
+            self._waiting[address].append((self._last_posted, parcel))
 
     def close(self) -> None:
         for address in list(self._waiting):
@@ -145,10 +150,11 @@ class Dispatcher:
             status = yield from controller.poll(tributary.address, self._counters, brief=doubtful)
             if status is Character.RST:
                 tributary.machine_0_selected = tributary.lacks_groups = True
-                tributary.has_strange_groups = False
+                tributary.has_strange_groups, tributary.group_failures = False, 0
                 self._listener.was_reset(tributary.address)
-            if tributary.lacks_groups and status is not Character.BSY:
-                yield from self._restore_groups(tributary)
+            block = None
+            if status is Character.SVC:
+                block = yield from controller.collect(tributary.address, self._counters)
         except LinkError:
             self._missed(tributary)
             return
@@ -156,20 +162,17 @@ class Dispatcher:
         if not tributary.answers:
             tributary.answers = True
             self._listener.presence_changed(tributary.address, True)
-        if status is Character.SVC:
-            try:
-                block = yield from controller.collect(tributary.address, self._counters)
-            except LinkError:
-                return  # it keeps the block, and asks again
-            if block:
-                self._listener.collected(tributary.address, block)
+        if block:
+            self._listener.collected(tributary.address, block)
+        if tributary.lacks_groups and tributary.ready:
+            yield from self._restore_groups(tributary)
 
     def _missed(self, tributary: _Tributary) -> None:
         tributary.misses += 1
         tributary.ready = False
         tributary.lacks_groups = True  # the answer that was lost may have been RST
         if tributary.misses == MISSES_UNTIL_DEAD:
-            tributary.answers = False
+            tributary.answers, tributary.group_failures = False, 0
             self._listener.presence_changed(tributary.address, False)
         if tributary.dead:
             self._give_up_waiting(tributary.address)
@@ -179,9 +182,7 @@ class Dispatcher:
         if parcel.destination.is_virtual_group or GROUP_AT.get(address):
             for tributary in self._tributaries.values():
                 if tributary.has_strange_groups and tributary.ready:
-                    yield from self._replace_groups(tributary)
-        if not self.can_deliver(address):
-            return
+                    yield from self._restore_groups(tributary, afresh=True)
         try:
             yield from self._send(parcel)
         except LinkError:
@@ -211,21 +212,24 @@ class Dispatcher:
         if address not in GROUP_AT:
             self._tributaries[address].machine_0_selected = not number
 
-    def _restore_groups(self, tributary: _Tributary) -> Exchange[None]:
-        for parcel in memberships(self._directory, tributary.address):
-            yield from self._send(parcel)
-        tributary.lacks_groups = False
-
-    def _replace_groups(self, tributary: _Tributary) -> Exchange[None]:
-        """So that no machine obeys a group that the directory does not have it in."""
+    def _restore_groups(self, tributary: _Tributary, *, afresh: bool = False) -> Exchange[None]:
+        """`afresh`, so that no machine obeys a group that the directory does not have it in."""
+        address = tributary.address
+        if tributary.group_failures >= controller.ATTEMPTS:
+            return
         try:
-            yield from controller.regroup(tributary.address, LEAVE_ALL, self._counters)
-            yield from controller.deliver(tributary.address, system.RESET.wire, self._counters)
-            tributary.has_strange_groups, tributary.machine_0_selected = False, True
-            self._listener.was_reset(tributary.address)
-            yield from self._restore_groups(tributary)
+            if afresh:
+                tributary.lacks_groups = True
+                yield from controller.deliver(address, system.RESET.wire, self._counters)
+                tributary.machine_0_selected = True
+                self._listener.was_reset(address)
+                yield from controller.regroup(address, LEAVE_ALL, self._counters)
+                tributary.has_strange_groups = False
+            for parcel in memberships(self._directory, address):
+                yield from self._send(parcel)
+            tributary.lacks_groups, tributary.group_failures = False, 0
         except LinkError:
-            self._missed(tributary)
+            tributary.group_failures += 1
 
     def _take(self, address: int) -> Parcel:
         _, parcel = self._waiting[address].popleft()

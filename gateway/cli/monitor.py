@@ -95,10 +95,8 @@ def _watch(url: str, wanted: "Filter") -> Iterator[Iterator["Entry"]]:
     address = f"ws{url.rstrip('/')[len('http') :]}/api/v1/traffic?{query}"
 
     def entries() -> Iterator["Entry"]:
-        try:
+        with contextlib.suppress(WebSocketException):
             yield from map(ENTRY.validate_json, socket)
-        except WebSocketException:
-            pass
         raise StartupError(f"{url}: the gateway has closed the connection.")
 
     with contextlib.ExitStack() as stack:

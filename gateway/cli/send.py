@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from esbus import codec
-from esbus.dialects import DIALECTS
+from esbus.dialects import DIALECTS, VTR
 from esbus.errors import NotationError
 from esbus.table import Dialect, Message
 from gateway.cli.decode import SONY_9PIN, dialect_named
@@ -38,7 +38,7 @@ def send(
         raise typer.Exit(asyncio.run(_send_9pin(url, texts)))
     if not messages:
         raise StartupError('give an address and a message, as 8280 "STD PLAY".')
-    candidates = [dialect_named(dialect)] if dialect else list(reversed(DIALECTS.values()))
+    candidates = [dialect_named(dialect)] if dialect else [VTR, *DIALECTS.values()]
     _parse_in_any(messages, candidates)
     try:
         select = select_address(address)

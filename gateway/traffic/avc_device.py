@@ -13,18 +13,21 @@ _GENERAL = {
     0x00: "VENDOR-DEPENDENT",
     0x01: "RESERVE",
     0x02: "PLUG INFO",
+    0x06: "READ INFO BLOCK",
     0x08: "OPEN DESCRIPTOR",
     0x09: "READ DESCRIPTOR",
     0x18: "OUTPUT PLUG SIGNAL FORMAT",
     0x19: "INPUT PLUG SIGNAL FORMAT",
     0x30: "UNIT INFO",
     0x31: "SUBUNIT INFO",
+    0x45: "MOVE VOLUME",  # a changer's, which has no subunit type to list it under
     0xB0: "VERSION",
     0xB2: "POWER",
 }
 _BY_SUBUNIT: dict[int, dict[int, str]] = {
     SubunitType.TAPE: {
         **{mode: mode.name.replace("_", " ") for mode in tape.Mode},
+        0x45: "PRESET",
         0x50: "SEARCH MODE",
         0x51: "TIME CODE",
         0x52: "ABSOLUTE TRACK NUMBER",

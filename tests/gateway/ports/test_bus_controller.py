@@ -20,6 +20,7 @@ class Tributary:
     def __init__(self):
         self.powered, self.busy, self.spoil = True, False, 0
         self.polls, self.heard, self.heard_at, self.to_say = [], [], [], deque()
+        self.knows_grp = True
         self.restart()
 
     def restart(self):
@@ -98,7 +99,7 @@ class Cable:
                     self.hear(one, data)
                 self.answer(NAK if one.spoil else ACK)
                 one.spoil = max(0, one.spoil - 1)
-            case 0x01:
+            case 0x01 if one.knows_grp:
                 order = yield
                 joined, left = one.groups | {order & 0x7F}, one.groups - {order}
                 one.groups = joined if order & 0x80 else left if order else set()
@@ -230,6 +231,13 @@ async def test_groups_that_an_earlier_bus_controller_left_are_cleared_before_use
     bus.deck.groups = {1}
     await bus.panel.say("12 82A0 8082 10 8290 00 8082 00", "4B 00 03 01")
     assert (bus.deck.take(), bus.far.take()) == (["03"], ["8082: 4B 00 03 01"])
+
+
+async def test_a_tributary_that_does_not_know_grp_is_still_served(bus):
+    bus.deck.knows_grp = False
+    assert await bus.panel.say("12 8292 8082", wait=1) == ["08 05 05 12 82 92 80 82"]
+    assert await bus.panel.say("10 8290 00 8292 00 43", wait=0.02) == []
+    assert bus.deck.take() == ["43"]
 
 
 async def test_time_goes_to_all_call_as_its_frame_starts(bus):

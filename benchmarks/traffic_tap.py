@@ -1,0 +1,38 @@
+"""What the traffic tap costs the core for each chunk of bytes."""
+
+import asyncio
+import time
+
+from firewire.clock import Clock
+from gateway.config import demo_config
+from gateway.control.calls import pack
+from gateway.control.traffic_calls import MAX_BATCH, ReadTraffic
+from gateway.control.traffic_service import Tap
+from gateway.core import Core
+
+ROUNDS = 200
+
+
+async def _measure() -> None:
+    core = Core(demo_config(), Clock())  # never started, so it opens no port
+    tap, node = Tap(core), next(iter(core.bus.nodes.values()))
+    for watched in (False, True):
+        costs = []
+        for _ in range(ROUNDS):
+            start = time.perf_counter_ns()
+            for _ in range(MAX_BATCH):
+                node.fcp_command.emit(b"\x01\x20\xd0\x7f")
+            if watched:
+                pack(await tap.read(ReadTraffic()))
+            costs.append((time.perf_counter_ns() - start) / MAX_BATCH / 1000)
+        median = sorted(costs)[ROUNDS // 2]
+        print(f"traffic tap, {'watched' if watched else 'unwatched'}: {median:.2f} µs a chunk")
+    await core.close()
+
+
+def main() -> None:
+    asyncio.run(_measure())
+
+
+if __name__ == "__main__":
+    main()
