@@ -3,8 +3,8 @@
 import asyncio
 import os
 import termios
-import types
 import tty
+import types
 
 import pytest
 
