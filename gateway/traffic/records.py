@@ -44,7 +44,7 @@ class Record(BaseModel):
         took = "" if self.answer_ms is None else f"  (+{self.answer_ms:.2f} ms)"
         data = f"  [{self.hex}]" if with_bytes else ""
         text = f"{clock} {self.side:8} {self.direction:3} {who:10} {self.text}{took}{data}"
-        return re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", text)  # a capture may come from anyone
+        return re.sub(r"[^ -~]", "?", text)  # a capture may come from anyone
 
 
 class Dropped(BaseModel):
