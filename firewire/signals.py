@@ -10,8 +10,10 @@ class Signal(Generic[P]):
     def __init__(self) -> None:
         self._listeners: tuple[Callable[P, object], ...] = ()
 
-    def connect(self, listener: Callable[P, object]) -> None:
-        self._listeners += (listener,)
+    def connect(self, listener: Callable[P, object], *, first: bool = False) -> None:
+        """`first` is for one that must hear of it before the others act on it."""
+        others = self._listeners
+        self._listeners = (listener, *others) if first else (*others, listener)
 
     def disconnect(self, listener: Callable[P, object]) -> None:
         self._listeners = tuple(other for other in self._listeners if other != listener)
