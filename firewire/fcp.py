@@ -158,10 +158,10 @@ class FcpChannel:
         exchange.queued_at = self._clock.now()
         if not self.node.present:
             exchange.settle(FcpError("it has left the bus"))
-        elif sum(e.command.is_control == command.is_control for e in self._queue) >= MAX_QUEUED:
+        elif sum(e.command.acts == command.acts for e in self._queue) >= MAX_QUEUED:
             exchange.settle(FcpError("too many commands are waiting for it"))
-        elif command.is_control:
-            controls = sum(e.command.is_control for e in self._queue)
+        elif command.acts:
+            controls = sum(e.command.acts for e in self._queue)
             self._queue.insert(controls, exchange)
         else:
             self._queue.append(exchange)
@@ -214,7 +214,7 @@ class FcpChannel:
         if self._in_flight or not self._queue:
             return
         now = self._clock.now()
-        control = self._queue[0].command.is_control
+        control = self._queue[0].command.acts
         start = self.pacing.ready_at(control=control)
         if not control:
             start = max(start, self._clear_of_reservations(now))
@@ -247,7 +247,7 @@ class FcpChannel:
     def _await_answer(self, exchange: Exchange, transaction: Transaction, sent_at: int) -> None:
         self.counters.commands += 1
         exchange.sent_at = exchange.asked_at = sent_at
-        exchange.gap = self.pacing.sent(sent_at, control=exchange.command.is_control)
+        exchange.gap = self.pacing.sent(sent_at, control=exchange.command.acts)
         wait = min(LONGEST_WAIT, max(RESPONSE_WAIT, 3 * self.response_time // 2))
         timer = self._clock.call_later(wait, partial(self._time_out, exchange))
         self._in_flight[exchange] = transaction, timer
@@ -273,7 +273,7 @@ class FcpChannel:
     def _time_out(self, exchange: Exchange) -> None:
         self.counters.timeouts += 1
         self._unanswered.append((exchange.command, exchange.sent_at or 0))
-        if exchange.command.is_control:
+        if exchange.command.acts:
             self.pacing.missed_control(exchange.gap)
         else:
             self.pacing.missed_poll(exchange.gap)
@@ -290,7 +290,7 @@ class FcpChannel:
         self.counters.retries += again
         if not again:
             exchange.settle(FcpError(reason))
-        elif exchange.command.is_control:
+        elif exchange.command.acts:
             self._queue.appendleft(exchange)
         else:
             self._queue.append(exchange)
@@ -305,7 +305,7 @@ class FcpChannel:
             command, sent_at = late
             if exchange and exchange.command == command:
                 exchange.asked_at = sent_at
-            elif not (exchange and exchange.command.is_control):
+            elif not (exchange and exchange.command.acts):
                 self.counters.strays += 1
                 self.response_time = max(self.response_time, now - sent_at)
                 return
@@ -337,7 +337,7 @@ class FcpChannel:
         now = exchange.answered_at = self._clock.now()
         response = Response.from_frame(frame)
         self._last_answer = frame, now
-        self.pacing.answered(now, control=exchange.command.is_control)
+        self.pacing.answered(now, control=exchange.command.acts)
         if exchange in self._interim:
             self._interim.remove(exchange)
         elif exchange.sent_at is not None:
@@ -363,7 +363,7 @@ class FcpChannel:
     def _deserves_second_try(exchange: Exchange, response: Response) -> bool:
         return (
             response.code is ResponseCode.REJECTED
-            and exchange.command.is_control
+            and exchange.command.acts
             and exchange.resend is not Resend.NEVER
             and exchange.gap < CROWDED
             and exchange.failed_gap is None

@@ -8,6 +8,8 @@ from functools import cached_property
 
 UNIT = 0xFF
 
+_ASKING_CONTROLS = (0x08, 0x09)  # OPEN DESCRIPTOR, READ DESCRIPTOR
+
 
 class Ctype(IntEnum):
     CONTROL = 0x0
@@ -64,8 +66,9 @@ class Command:
         return frame + bytes(-len(frame) % 4)
 
     @property
-    def is_control(self) -> bool:
-        return self.ctype is Ctype.CONTROL
+    def acts(self) -> bool:
+        """Descriptors are opened and read with control commands, which only ask."""
+        return self.ctype is Ctype.CONTROL and self.opcode not in _ASKING_CONTROLS
 
     def as_inquiry(self) -> Command:
         """Asks whether the target implements this command, and does nothing."""

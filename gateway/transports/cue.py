@@ -12,7 +12,7 @@ from gateway.transports.order import Order
 from gateway.transports.transport import Transport
 
 STEP_RANGE = 8
-MAX_PASSES = 12
+MAX_PASSES = 20
 STALL_TIME = 2 * SECOND
 SETTLE_TIME = 150 * MS
 TIME_LIMIT = 1200 * SECOND  # three hours of tape at ten times play speed, and a margin
@@ -20,8 +20,8 @@ TIME_LIMIT = 1200 * SECOND  # three hours of tape at ten times play speed, and a
 _WIND_COAST = 800 * MS
 _SHUTTLE_COAST = 150 * MS
 _RUNAWAY_SECONDS = 60
-_SLOWEST_WIND = 8
-_LONGEST_BLIND_SEARCH = 30 * SECOND
+_SLOWEST_WIND, _FASTEST_WIND = 8, 400
+_LONGEST_BLIND_RUN = 30 * SECOND
 _LANDING_TIME = 400 * MS
 _STEP_PATIENCE = 600 * MS
 _STEP_FAILURES = 2
@@ -67,8 +67,13 @@ class _Cue:
         self._useless: set[Move] = set()
         self._caution = 1.0
         self._failed_steps = 0
+        self._blind_speed = 0.0
+        """Of a wind that shows no timecode, once that has been measured."""
 
     async def run(self, within: int, by_deck: bool) -> None:
+        if self._transport.monitor.driver.random_access:
+            await self._jump(within)
+            return
         near = self._tracker.has_timecode and abs(self._distance()) <= STEP_RANGE
         can_step = STEPS[1 if self._distance() > 0 else -1] in self._moves()
         by_deck &= self._transport.monitor.handling.own_search and SEARCH in self._moves()
@@ -95,6 +100,23 @@ class _Cue:
     def _failure(self, reason: str) -> Refusal:
         return Refusal(Cause.FAILED, f"cannot reach {self._rate.label(self._target)}: {reason}.")
 
+    async def _jump(self, within: int) -> None:
+        transport = self._transport
+        await transport.perform(PAUSE)
+        order = transport.search(self._target)
+        deadline = order.effect_at + 5 * STALL_TIME
+        while not order.refusal() and self._clock.now() < deadline:
+            await transport.sample()
+            fresh = transport.monitor.state_asked_at >= order.effect_at
+            if fresh and self._tracker.has_timecode and abs(self._distance()) <= within:
+                break
+        if refusal := order.refusal():
+            missing = refusal.cause is Cause.REJECTED
+            raise self._failure("the disc has no such track or time") if missing else refusal
+        await park(transport)
+        if abs(self._distance()) > within:
+            raise self._failure(f"the drive has stopped {abs(self._distance())} frames from it")
+
     async def _search_by_deck(self) -> None:
         """Returns when the deck has arrived, or has shown that it will not."""
         transport, tracker, monitor = self._transport, self._tracker, self._transport.monitor
@@ -107,7 +129,11 @@ class _Cue:
             now, state, distance = self._clock.now(), monitor.state, abs(self._distance())
             if order.refusal() and not travelled:
                 return
+            if state.motion is Motion.EJECTED:
+                raise self._failure("the cassette has been taken out")
             if tracker.last_frame != frame:
+                if frame is not None and travelled and self._leapt_away(frame, now - changed_at):
+                    raise self._failure("the timecode on the way is broken")
                 frame, changed_at = tracker.last_frame, now
             if monitor.state_asked_at < order.effect_at or frame is None:
                 continue
@@ -127,6 +153,11 @@ class _Cue:
             if (tracker.has_timecode and not distance) or landed:
                 return
 
+    def _leapt_away(self, before: int, elapsed: int) -> bool:
+        """Whether the timecode has gone further from the target than any wind could take it."""
+        lost = abs(self._distance()) - abs(self._rate.nearest(self._target - before))
+        return lost > _FASTEST_WIND * self._rate.ns_to_frames(elapsed + _LANDING_TIME // 4)
+
     def _patience(self, search: Order) -> float:
         """How long the deck's search may go without being seen to get nearer."""
         monitor = self._transport.monitor
@@ -135,7 +166,7 @@ class _Cue:
             patience += 2 * STALL_TIME
         if monitor.state.speed and not self._tracker.has_timecode:  # Many show none as they wind.
             blind = abs(self._distance()) * self._rate.frame_ns / _SLOWEST_WIND
-            patience += min(blind, _LONGEST_BLIND_SEARCH)
+            patience += min(blind, _LONGEST_BLIND_RUN)
         return patience
 
     async def _close_in(self, distance: int) -> None:
@@ -177,12 +208,17 @@ class _Cue:
         committed = 0.0
         for gear in gears[: gears.index(last) + 1]:
             remaining = direction * self._distance() - committed
-            if remaining > (0 if gear == last else 2.5 * self._braking(gear, gear.speed)):
-                speed = await self._run_in(gear, direction)
+            worthwhile = (2.5 if self._can_shuttle() else 1.3) * self._braking(gear, gear.speed)
+            if remaining > (0 if gear == last else worthwhile):
+                if (speed := await self._run_in(gear, direction)) is None:
+                    return
                 committed = speed * self._rate.ns_to_frames(self._transport.latency.play)
 
-    async def _run_in(self, gear: Move, direction: int) -> float:
-        """Run until it is time to brake, and return the speed reached."""
+    def _can_shuttle(self) -> bool:
+        return any(m.motion is Motion.SHUTTLING and abs(m.speed) > 1 for m in self._moves())
+
+    async def _run_in(self, gear: Move, direction: int) -> float | None:
+        """Run until it is time to brake, and return the speed reached. None if it has parked."""
         order = self._transport.start(gear)
         order.exact = True
         speed = abs(gear.speed)
@@ -208,11 +244,29 @@ class _Cue:
                 closest, progress_at = remaining, self._clock.now()
             elif remaining > closest + 10 * self._rate.nominal:
                 raise self._failure("the timecode on the way is broken")
+            elif gear.motion is Motion.WINDING:
+                if self._clock.now() - progress_at > self._blind_time(remaining):
+                    await self._take_bearings(order, closest, direction)
+                    return None
             elif self._clock.now() - progress_at > STALL_TIME + self._rate.frame_ns / speed:
                 if abs(gear.speed) <= 1:
                     raise self._failure("the timecode does not advance. Is the tape blank there?")
                 self._useless.add(gear)
                 return 0.0
+
+    def _blind_time(self, remaining: int) -> float:
+        if not self._blind_speed:
+            return STALL_TIME
+        return min(_LONGEST_BLIND_RUN, 0.7 * remaining * self._rate.frame_ns / self._blind_speed)
+
+    async def _take_bearings(self, wind: Order, remaining: int, direction: int) -> None:
+        """Many decks show no timecode as they wind. Pause, and see how far this one has come."""
+        duration = self._rate.ns_to_frames(self._clock.now() - wind.issued_at)
+        await park(self._transport)
+        self._blind_speed = (remaining - direction * self._distance()) / duration
+        if self._blind_speed <= 1:
+            self._blind_speed = 0.0
+            self._useless.add(wind.move)
 
     def _braking(self, gear: Move, speed: float) -> float:
         """The frames that pass between reading a position and getting out of this gear."""
@@ -220,6 +274,8 @@ class _Cue:
         unseen = max(self._rate.frame_ns, 2 * self._transport.monitor.poll_time)
         delay = self._transport.latency.play + unseen
         if abs(gear.speed) > 1:
-            coast = _WIND_COAST if gear.motion is Motion.WINDING else _SHUTTLE_COAST
+            # Where only play speed follows a wind, an overshoot costs less than braking early.
+            wary = gear.motion is Motion.WINDING and self._can_shuttle()
+            coast = _WIND_COAST if wary else _SHUTTLE_COAST
             delay = round((delay + coast) * self._caution)
         return abs(speed) * self._rate.ns_to_frames(delay)

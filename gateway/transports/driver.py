@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 from esbus.timecode import Timecode
 from firewire.avc.frames import Command
@@ -31,6 +32,9 @@ class PositionReading:
 
 class Driver(ABC):
     """The reading methods raise `FcpError` when the device is silent."""
+
+    random_access: ClassVar[bool] = False
+    """Its search jumps to the frame, and leaves the motion as it was."""
 
     @abstractmethod
     def usual_moves(self) -> frozenset[Move]:

@@ -24,7 +24,7 @@ class Order:
         self.is_edit = is_edit
         """An entry or exit on a tape that was already playing."""
         self.exact = False
-        """No other speed will do, should the deck not have this one."""
+        """Part of a cue or a trim: no other speed will do, and it must not be left running."""
         self.ignored: Move | None = None
         """What was asked for first, if the deck accepted that and did nothing."""
         self.done = False

@@ -140,5 +140,5 @@ class Servo:
 
 
 def _insist(_report: object, order: Order | None) -> None:
-    if order:
+    if order and order.move != PLAY:
         order.exact = True

@@ -48,6 +48,7 @@ class PositionTracker(TimeScale):
         self._looks_late = False
         self._expected_origin: int | None = None
         self._doubted = False
+        self._asked_at = 0
         self._changed_at = 0
         self._sides = itertools.cycle((0, 1, 0, -1))
 
@@ -123,6 +124,9 @@ class PositionTracker(TimeScale):
         self.last_frame = before if -self.rate.nominal < ahead <= 0 else before + ahead
 
     def see_frame(self, frame_of_day: int | None, asked_at: int, answered_at: int) -> None:
+        if asked_at < self._asked_at:  # a late answer, which a newer one has overtaken
+            return
+        self._asked_at = asked_at
         self.has_timecode = frame_of_day is not None
         if frame_of_day is None:
             if self.origin is None or answered_at - self.read_at > BRIDGE:

@@ -199,7 +199,7 @@ class Transport:
             if not was_online:
                 self._halt_if_left_running()
         elif was_online:
-            self._left_running = bool(self.order) and self.intent.motion in _OFF_SPEED
+            self._left_running = bool(self.order and _needs_ending(self.order))
             if self.order:
                 self.order.end(Refusal(Cause.OFFLINE, "the deck went offline."))
             self.lost.emit()
@@ -248,7 +248,8 @@ class Transport:
     def _halt_if_left_running(self) -> None:
         """Whatever was to end our wind or search went when the deck did."""
         monitor = self.monitor
-        if self._left_running and monitor.channel and monitor.state.motion in _OFF_SPEED:
+        running = monitor.state.speed and not monitor.state.records
+        if self._left_running and monitor.channel and running:
             # No order: the tally follows the deck, as it does after its own STOP key.
             monitor.channel.send(monitor.driver.command(STOP))
         self._left_running = False
@@ -294,3 +295,9 @@ class Transport:
             self._recent.clear()
         self.intent, self.order = state, None
         self.taken_over.emit()
+
+
+def _needs_ending(order: Order) -> bool:
+    """Whether the tape would run away, were this the last that the deck heard from us."""
+    unconfirmed_halt = not order.done and not order.move.speed
+    return order.exact or order.move.motion in _OFF_SPEED or unconfirmed_halt

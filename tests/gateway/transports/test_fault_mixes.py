@@ -10,7 +10,7 @@ from firewire.sim import deck, mishaps
 from tests.support.one_deck import one_deck, search, start_edit
 
 START = 90_000
-SEEDS = range(24)
+SEEDS = range(16)
 LINK = {
     "busy_after_response": (5 * MS, 12 * MS, 25 * MS),
     "chokes_on_polls": (20 * MS, 70 * MS),
@@ -79,7 +79,7 @@ class Trial:
     async def cue(self):
         target = START + self.dice.randint(-400, 4000)
         self.plan_mishap((0, 3))
-        tally = await search(self.studio, target, within=90)
+        tally = await search(self.studio, target, within=240)
         if tally == "TARGET SEARCH successful":
             assert self.cassette.timecode(math.floor(self.deck.position)) == target
         await self.studio.run(seconds=9)

@@ -178,6 +178,12 @@ async def test_a_wind_without_timecode_is_marked_and_a_search_arrives(build, tim
     assert studio.vtr1.read("LTC FROM TAPE").startswith("not valid")
 
 
+async def test_a_long_way_is_wound_blind_and_not_played(build):
+    studio = await build(TapeFaults(timecode_in_wind="all FF"), SOFTWARE, trick_play=False)
+    assert await search(studio, START + 30_000, within=90) == "TARGET SEARCH successful"
+    assert studio.deck1.position == START + 30_000
+
+
 async def test_a_slow_transition_is_trying_until_it_is_over(build):
     studio = await build(TapeFaults(transition=5 * SECOND))
     studio.vtr1.send("STD PLAY")
@@ -262,7 +268,7 @@ async def test_shutdown_waits_until_its_stop_has_reached_a_slow_deck(build):
 async def test_a_deck_that_records_only_from_record_pause_gives_an_error(build):
     studio = await build(record_from_play=False)
     await edit(studio, START + 300, 25)
-    assert (studio.recorded(), studio.vtr1.errors()) == ([], [0xFF])
+    assert (studio.recorded(), set(studio.vtr1.errors())) == ([], {0xFF})
     assert studio.deck1.command(deck.RECORD_PAUSED)
     assert studio.deck1.command(deck.RECORDING)
 
@@ -303,7 +309,8 @@ async def test_a_tape_may_count_otherwise_than_the_timeline(build, rate, drop_fr
 
 
 @pytest.mark.parametrize(
-    "setting", ["poll_interval_ms = 900", "command_spacing_ms = -1", 'search = "x"', "drop_frame = true"]
+    "setting",
+    ["poll_interval_ms = 900", "command_spacing_ms = -1", 'search = "x"', "drop_frame = true"],
 )
 def test_a_bad_setting_is_named(setting):
     with pytest.raises(StartupError, match=f"machines.vtr1.{setting.split()[0]}"):
