@@ -12,6 +12,7 @@ from gateway.control.sequence_service import offer_sequences
 from gateway.control.server import ControlServer
 from gateway.control.traffic_service import offer_traffic
 from gateway.core import Core
+from gateway.storage import open_storage
 
 
 @contextlib.asynccontextmanager
@@ -21,5 +22,8 @@ async def control_server(core: Core, state: Path | None) -> AsyncIterator[Contro
     offer_changers(core, server)
     offer_traffic(core, server)
     offer_metrics(core, server)
-    async with offer_sequences(core, server, state):
+    async with (
+        open_storage(state, threaded=not core.clock.simulated) as storage,
+        offer_sequences(core, server, storage),
+    ):
         yield server

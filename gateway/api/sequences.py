@@ -1,9 +1,166 @@
-"""The routes for sequences."""
+"""The routes for sequences and their runs."""
 
-from fastapi import APIRouter
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator
+from functools import partial
+from typing import Annotated, Any, Literal
 
+from fastapi import APIRouter, Depends, Query, Request, Response
+from pydantic import BaseModel, ConfigDict, Field
+
+from gateway.api.commands import call_core, machine_status
+from gateway.api.problems import Problem
 from gateway.control.client import CoreClient
+from gateway.refusal import Cause, Refusal
+from gateway.sequences.library import Library, NotFoundError
+from gateway.sequences.lists import MAX_BYTES, TOO_LARGE, ListError, Sequence, Summary
+from gateway.sequences.report import Report
+from gateway.sequences.runs import Action, Check, Options, Run
+
+RateName = Literal["24", "25", "29.97", "29.97df", "30"]
+
+_FILE_BODY = {
+    "requestBody": {
+        "required": True,
+        "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
+    }
+}
+
+
+class CalibrationOptions(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    record: bool = Field(False, strict=True, description="Record over the next 10 s of the tape.")
+    trials: int = Field(8, ge=3, le=50)
+
+
+@contextlib.asynccontextmanager
+async def _as_problems() -> AsyncIterator[None]:
+    try:
+        yield
+    except NotFoundError as error:
+        raise Problem(404, str(error)) from None
+    except ListError as error:
+        raise Problem(422, str(error), Cause.INVALID_ARGUMENT) from None
+    except Refusal as refusal:
+        raise Problem.from_refusal(refusal) from None
+
+
+async def _explain_errors() -> AsyncIterator[None]:
+    async with _as_problems():
+        yield
+
+
+async def steer_run(core: CoreClient, run: object, action: Any) -> dict[str, Any]:
+    """For the WebSocket's `{"run": ID, "command": "abort"}`."""
+    if not isinstance(run, str) or action not in ("pause", "resume", "abort"):
+        raise Problem(422, 'send {"run": ID, "command": "pause"}, or "resume" or "abort".')
+    async with _as_problems():
+        steered = await Library(partial(call_core, core)).steer(run, action)
+    return {"run": steered.model_dump(mode="json")}
 
 
 def routes(core: CoreClient) -> APIRouter:
-    return APIRouter(prefix="/api/v1")
+    router = APIRouter(prefix="/api/v1", tags=["sequences"], dependencies=[Depends(_explain_errors)])
+    library = Library(partial(call_core, core))
+    _add_sequence_routes(router, library)
+    _add_run_routes(router, library)
+
+    @router.post("/machines/{name}/calibration", status_code=201)
+    async def calibrate(name: str, options: CalibrationOptions) -> Run:
+        """Starts a run that measures a deck's latencies. The result is in its `calibration`."""
+        machine_status(core, name)
+        return await library.calibrate(name, options.trials, record=options.record)
+
+    return router
+
+
+def _add_sequence_routes(router: APIRouter, library: Library) -> None:
+    @router.post("/sequences", status_code=201, response_model=Sequence, openapi_extra=_FILE_BODY)
+    async def add_sequence(
+        request: Request,
+        name: Annotated[str, Query(max_length=255)] = "",
+        rate: RateName | None = None,
+        encoding: Annotated[str | None, Query(max_length=40)] = None,
+    ) -> Response:
+        """The body is a CMX 3600 list, an .otio file or a cue list. The rate is the gateway's."""
+        return await _json(await library.add(await _read_file(request), name, rate, encoding), 201)
+
+    @router.get("/sequences")
+    async def list_sequences() -> list[Summary]:
+        return await library.summaries()
+
+    @router.get("/sequences/{sequence_id}", response_model=Sequence)
+    async def get_sequence(sequence_id: str) -> Response:
+        return await _json(await library.sequence(sequence_id))
+
+    @router.delete("/sequences/{sequence_id}", status_code=204)
+    async def delete_sequence(sequence_id: str) -> None:
+        """The reports of its runs stay."""
+        await library.delete(sequence_id)
+
+    @router.post("/sequences/{sequence_id}/check")
+    async def check_sequence(sequence_id: str, options: Options) -> Check:
+        """Everything that would stop a run with these options. No tape moves."""
+        return (await library.plan(sequence_id, options)).check
+
+    @router.post("/sequences/{sequence_id}/runs", status_code=201)
+    async def start_run(sequence_id: str, options: Options) -> Run:
+        """Checks it, and starts it only if the check finds no error."""
+        return await library.start(sequence_id, options)
+
+
+def _add_run_routes(router: APIRouter, library: Library) -> None:
+    @router.get("/runs")
+    async def list_runs(
+        offset: Annotated[int, Query(ge=0, le=2**31)] = 0,
+        limit: Annotated[int, Query(ge=1, le=100)] = 50,
+    ) -> list[Run]:
+        """Newest first."""
+        return await library.runs(offset, limit)
+
+    @router.get("/runs/{run_id}")
+    async def get_run(run_id: str) -> Run:
+        return await library.run(run_id)
+
+    @router.delete("/runs/{run_id}", status_code=204)
+    async def delete_run(run_id: str) -> None:
+        await library.delete_run(run_id)
+
+    @router.get("/runs/{run_id}/report", response_model=Report)
+    async def get_report(run_id: str) -> Response:
+        return await _json(await library.report(run_id))
+
+    @router.get(
+        "/runs/{run_id}/report.csv",
+        response_class=Response,
+        responses={200: {"content": {"text/csv": {}}}},
+    )
+    async def get_report_as_csv(run_id: str) -> Response:
+        report = await library.report(run_id)
+        saved_as = {"Content-Disposition": f'attachment; filename="as-run-{report.run.id}.csv"'}
+        return Response(await asyncio.to_thread(report.as_csv), 200, saved_as, "text/csv")
+
+    @router.post("/runs/{run_id}/{action}")
+    async def steer(run_id: str, action: Action) -> Run:
+        """`resume` also says that the tape which the run waits for is loaded."""
+        return await library.steer(run_id, action)
+
+
+async def _read_file(request: Request) -> bytes:
+    declared = request.headers.get("content-length", "")
+    if declared.isdecimal() and int(declared) > MAX_BYTES:
+        raise Problem(413, TOO_LARGE)
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > MAX_BYTES:
+            raise Problem(413, TOO_LARGE)
+    return bytes(body)
+
+
+async def _json(model: BaseModel, status: int = 200) -> Response:
+    """FastAPI would validate a long list all over again."""
+    text = await asyncio.to_thread(model.model_dump_json)
+    return Response(text, status, media_type="application/json")

@@ -1,0 +1,197 @@
+"""How the command line sends a list to a gateway, and follows its run."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import select
+import signal
+import sys
+import time
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
+
+import typer
+
+from gateway.refusal import StartupError
+
+if TYPE_CHECKING:
+    import httpx
+
+EDITS_LEFT_OUT = 3
+"""The exit code when everything that was tried landed, but the options skipped something."""
+
+_POLL_INTERVAL = 0.2
+_ABORT_POLLS = 50
+_PROBLEMS_SHOWN = 50
+_NOUNS = {"edits": "edit", "cues": "cue", "calibration": "trial"}
+
+Json = dict[str, Any]
+
+
+def read_file(file: Path) -> bytes:
+    from gateway.sequences.lists import MAX_BYTES, TOO_LARGE
+
+    try:
+        with file.open("rb") as stream:
+            data = stream.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise StartupError(f"{file}: {error.strerror}.") from None
+    if len(data) > MAX_BYTES:
+        raise StartupError(f"{file}: {TOO_LARGE}")
+    return data
+
+
+def upload(gateway: httpx.Client, file: Path, kind: str, encoding: str | None) -> str:
+    """Returns the sequence's id."""
+    name = file.name.encode(errors="replace").decode()
+    query = {"name": name} | ({"encoding": encoding} if encoding else {})
+    data = read_file(file)
+    try:
+        sequence = gateway.post("/sequences", params=query, content=data).json()
+    except StartupError as error:
+        raise StartupError(f"{file}: {error}") from None
+    if sequence["kind"] != kind:
+        command = "esgate edit" if sequence["kind"] == "edits" else "esgate sequence run"
+        raise StartupError(f"{file}: this is a list of {sequence['kind']}. Use `{command}`.")
+    return str(sequence["id"])
+
+
+def check_and_run(
+    gateway: httpx.Client,
+    sequence: str,
+    options: Json,
+    report: Path | None,
+    *,
+    only_check: bool = False,
+    yes: bool,
+) -> None:
+    check = gateway.post(f"/sequences/{sequence}/check", json=options).json()
+    _print_check(check)
+    if only_check:
+        return
+    if report and not os.access(report if report.exists() else report.parent, os.W_OK):
+        raise StartupError(f"--report {report}: it cannot be written. No tape has moved.")
+    where = f" in {options['recorder']}" if options.get("recorder") else ""
+    if check["records"] and not yes and not confirm(f"This RECORDS over the tape{where}."):
+        raise StartupError("Nothing was recorded. Answer yes, or give --yes.")
+    run = follow(gateway, gateway.post(f"/sequences/{sequence}/runs", json=options).json())
+    print(f"Run {run['id']}: {describe(run)}")
+    if report:
+        try:
+            as_csv = report.suffix.lower() == ".csv"
+            report.write_bytes(fetch_report(gateway, run["id"], as_csv=as_csv))
+        except OSError as error:
+            text = f"{error.strerror}. `esgate sequence report {run['id']}` prints it."
+            raise StartupError(f"--report {report}: {text}") from None
+    if run["state"] != "completed":
+        raise StartupError(f"To go on from there: esgate sequence resume {run['id']}")
+    if check["skipped"]:
+        print(f"{check['skipped']} of the list's edits were left out.", file=sys.stderr)
+        raise typer.Exit(EDITS_LEFT_OUT)
+
+
+def _print_check(check: Json) -> None:
+    for problem in check["problems"][: None if check["errors"] else _PROBLEMS_SHOWN]:
+        print(f"{problem['severity']}: {problem['text']}", file=sys.stderr)
+    if not check["ok"]:
+        raise StartupError(f"Errors: {check['errors']}. No tape has moved.")
+    duration = timedelta(seconds=check["estimated_seconds"])
+    changes = f", changes of tape: {check['tape_changes']}" if check["tape_changes"] else ""
+    print(f"Checked: {check['count']} to run, in about {duration}{changes}.")
+    for load in check["loads"]:
+        print(f"{load['player']} must hold reel {load['reel']}.", flush=True)
+
+
+def confirm(warning: str) -> bool:
+    print(f"{warning} Go on? [yes/no] ", end="", file=sys.stderr, flush=True)
+    return (_read_line() or "").strip().lower() in ("y", "yes")
+
+
+def _read_line() -> str | None:
+    """Unbuffered, so that `select` tells the truth about the next. None at the end of the input."""
+    line = b""
+    with contextlib.suppress(OSError):
+        while not line.endswith(b"\n") and (byte := os.read(0, 1)):
+            line += byte
+    return line.decode(errors="replace") or None
+
+
+def follow(gateway: httpx.Client, run: Json) -> Json:
+    """Shows its progress until it ends. Ctrl-C and SIGTERM abort it."""
+    from rich import progress
+    from rich.console import Console
+
+    bar = progress.Progress(
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+        console=Console(stderr=True),
+    )
+    task, asked_for = bar.add_task("", total=run["total"]), None
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with bar:
+            while True:
+                doing = run["phase"] if run["state"] == "running" else run["state"]
+                text = f"{doing or ''} {run['position'] or ''}".replace("_", " ")
+                bar.update(task, completed=run["done"], description=text)
+                if run["ended_at"]:
+                    return run
+                if run["state"] != "waiting_for_tape":
+                    time.sleep(_POLL_INTERVAL)
+                elif asked_for != run["edit"]:
+                    asked_for, load = run["edit"], run["load"]
+                    request = f"Load reel {load['reel']} into {load['player']}, and press Enter."
+                    _forget_typing()
+                    bar.console.print(request, markup=False, highlight=False, emoji=False)
+                elif select.select([0], [], [], _POLL_INTERVAL)[0]:
+                    if _read_line() is None:
+                        bar.console.print("There is no input to say that the tape is loaded.")
+                        return abort(gateway, run["id"])
+                    steer(gateway, run["id"], "resume")
+                run = gateway.get(run_path(run["id"])).json()
+    except KeyboardInterrupt:
+        return abort(gateway, run["id"])
+
+
+def _forget_typing() -> None:
+    """A key that was pressed earlier must not pass for a change of tape."""
+    import termios
+
+    if os.isatty(0):
+        termios.tcflush(0, termios.TCIFLUSH)
+
+
+def run_path(run: str) -> str:
+    return f"/runs/{quote(run, safe='')}"
+
+
+def steer(gateway: httpx.Client, run: str, action: str) -> Json:
+    return dict(gateway.post(f"{run_path(run)}/{action}").json())
+
+
+def abort(gateway: httpx.Client, run_id: str) -> Json:
+    """Waits until the machines have stopped."""
+    run = steer(gateway, run_id, "abort")
+    for _ in range(_ABORT_POLLS):
+        if run["ended_at"]:
+            break
+        time.sleep(_POLL_INTERVAL)
+        run = gateway.get(run_path(run_id)).json()
+    return run
+
+
+def fetch_report(gateway: httpx.Client, run: str, *, as_csv: bool) -> bytes:
+    return gateway.get(f"{run_path(run)}/report{'.csv' * as_csv}").content
+
+
+def describe(run: Json) -> str:
+    noun = _NOUNS[run["kind"]]
+    place = f" at {noun} {run['edit']}" if run["edit"] else ""
+    state = run["state"].replace("_", " ")
+    detail = f": {run['detail']}" if run["detail"] else "."
+    return f"{run['done']} of {run['total']} {noun}s done, {state}{place}{detail}"

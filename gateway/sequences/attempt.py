@@ -1,0 +1,161 @@
+"""One try at one take: cue, preroll, confirm sync, enter, exit."""
+
+import contextlib
+import math
+from collections.abc import Callable
+from typing import Literal, cast
+
+from esbus.dialects import vtr
+from firewire.clock import MS, SECOND
+from gateway.machines.deck_machine import DeckMachine
+from gateway.refusal import Cause, Refusal
+from gateway.sequences.crew import Crew, Member, listening
+from gateway.sequences.runs import Mode, Take, Track
+from gateway.sequences.witness import Witness
+
+ALLOWED_ERROR = 0.3
+"""In frames, between the tapes. From half a frame the wrong one is recorded."""
+ARMED_ERROR = 0.4
+"""The estimates wander a little, so an armed entry is dropped only beyond this."""
+
+_START_NOTICE = 200 * MS
+_ARMING_NOTICE = 200 * MS
+_CONFIRMATION = 5 * SECOND
+_POSTROLL = SECOND
+
+CHANNELS: dict[Track, int] = {
+    "video": vtr.CHANNELS.masks["video"],
+    "audio": vtr.CHANNELS.masks["audio1"] | vtr.CHANNELS.masks["audio2"],
+}
+
+Phase = Literal["cueing", "preroll", "recording", "playing"]
+
+
+def deck(member: Member) -> DeckMachine:
+    return cast(DeckMachine, member.machine)
+
+
+class Attempt:
+    def __init__(
+        self, crew: Crew, take: Take, mode: Mode, recorder: Member, player: Member | None
+    ) -> None:
+        self._crew = crew
+        self._take = take
+        self._mode = mode
+        self._recorder = recorder
+        self._player = player
+        self._starts = {recorder: take.record_start}
+        self._starts |= {player: take.source_start} if player else {}
+        self.witness = Witness(deck(recorder), deck(player or recorder))
+        self.has_rolled = False
+        self.sync_error: float | None = None
+        """The frames by which the player was behind the recorder."""
+
+    async def perform(self, preroll: int, head_start: int, tell: Callable[[Phase], None]) -> None:
+        """The player starts `head_start` ns early. Whatever goes wrong, the tapes are stopped."""
+        crew = self._crew
+        # Sync must stand before the entry is armed, which is before it is sent.
+        settled = self._frames(deck(self._recorder).transport.latency.record + _ARMING_NOTICE)
+        preroll = max(preroll, settled + crew.rate.nominal)
+        crew.trouble = None
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(listening(self._recorder.machine.changed, self.witness.look))
+            try:
+                tell("cueing")
+                await self._cue(preroll - settled, settled)
+                for member in self._starts:
+                    stack.enter_context(listening(deck(member).motion.broken_off, member.complain))
+                tell("preroll")
+                entry = self._roll(head_start) + preroll
+                await crew.sleep_until(self._when(entry - settled))
+                self._confirm_sync(entry)
+                if self._player:
+                    self._arm(entry)
+                    guard = listening(self._player.machine.changed, lambda: self._guard(entry))
+                    stack.enter_context(guard)
+                await crew.sleep_until(self._when(entry))
+                tell("recording" if self._mode is Mode.RECORD else "playing")
+                await self._run_out(self._when(entry + self._take.frames))
+            except BaseException:
+                crew.halt()
+                raise
+            crew.disarm()
+
+    async def _cue(self, run_up: int, settled: int) -> None:
+        label, searches = self._crew.rate.label, {}
+        for member, start in self._starts.items():
+            member.command(vtr.PRESET(item=vtr.SYNC_POINT(label(start - settled))))
+            member.command(vtr.PRESET(item=vtr.PREROLL_DURATION(label(run_up))))
+            searches[member] = member.command(vtr.PREROLL_SEARCH())
+        for member, search in searches.items():
+            await member.finish(search)
+
+    def _roll(self, head_start: int) -> int:
+        """Returns the frame of the private timelines at which the tapes start."""
+        latency = max(deck(member).transport.latency.play for member in self._starts)
+        start, now = self._frames(latency + _START_NOTICE), self._crew.clock.now()
+        self.has_rolled = True
+        for member in self._starts:
+            member.scale.set_origin(now - head_start if member is self._player else now)
+            self._crew.arm(member, vtr.SYNC(), start)
+        return start
+
+    def _confirm_sync(self, entry: int) -> None:
+        for member in self._starts:
+            if not deck(member).motion.in_sync or self._lag(member, entry) is None:
+                raise member.named(Refusal(Cause.FAILED, "it was not in sync in time."))
+        self.sync_error = self._error(entry)
+        if self._player and abs(self.sync_error or 0) > ALLOWED_ERROR:
+            text = f"it was {abs(self.sync_error or 0):.2f} frames off the recorder."
+            raise self._player.named(Refusal(Cause.FAILED, text))
+
+    def _arm(self, entry: int) -> None:
+        """All at once, since the exit of a short edit is sent before its entry takes effect."""
+        before = 0
+        for offset, tracks in self._take.stages():
+            after = sum(CHANNELS[track] for track in tracks)
+            if after & ~before:
+                self._crew.arm(self._recorder, vtr.ENTRY(channels=after & ~before), entry + offset)
+            if before & ~after:
+                self._crew.arm(self._recorder, vtr.EXIT(channels=before & ~after), entry + offset)
+            before = after
+
+    def _guard(self, entry: int) -> None:
+        """The recorder minds its own sync, but knows nothing of the player's."""
+        assert self._player
+        holds = deck(self._player).motion.in_sync
+        if holds and self._crew.clock.now() < self._when(entry):
+            error = self._error(entry)
+            holds = error is not None and (abs(error) <= ARMED_ERROR or self.witness.has_entered)
+        if not holds:
+            self._crew.drop_entries()
+            self._player.complain(Refusal(Cause.FAILED, "it fell out of sync."))
+
+    async def _run_out(self, end: int) -> None:
+        if self._mode is not Mode.RECORD:
+            await self._crew.sleep_until(end + _POSTROLL)
+            return
+        await self._crew.sleep_until(end)
+        await self._crew.until(lambda: self.witness.has_left, end + _CONFIRMATION)
+        if doubt := self.witness.doubt():
+            raise self._recorder.named(Refusal(Cause.FAILED, doubt))
+
+    def _error(self, entry: int) -> float | None:
+        if not self._player:
+            return None
+        player, recorder = self._lag(self._player, entry), self._lag(self._recorder, entry)
+        return None if player is None or recorder is None else player - recorder
+
+    def _lag(self, member: Member, entry: int) -> float | None:
+        """The frames by which its tape will be short of the in point at the entry."""
+        tracker = deck(member).tracker
+        position = None if tracker.origin is None else tracker.position(self._when(entry))
+        if position is None:
+            return None
+        return self._crew.rate.nearest(self._starts[member] - position)
+
+    def _when(self, frame: int) -> int:
+        return (self._recorder.scale.origin or 0) + self._crew.rate.frames_to_ns(frame)
+
+    def _frames(self, ns: int) -> int:
+        return math.ceil(self._crew.rate.ns_to_frames(ns))

@@ -1,0 +1,152 @@
+"""Records, previews or reviews an edit list, take by take."""
+
+from collections import defaultdict
+
+from pydantic import TypeAdapter
+
+from esbus.dialects import vtr
+from firewire.clock import SECOND
+from gateway.refusal import Cause, Refusal
+from gateway.sequences.attempt import Attempt, Phase, deck
+from gateway.sequences.check import preroll_frames
+from gateway.sequences.crew import Member
+from gateway.sequences.job import Job
+from gateway.sequences.runs import Load, Mode, Outcome, State, Status, Take
+from gateway.sequences.witness import Point
+from gateway.transports.moves import EJECT
+
+THREADING_PATIENCE = 20 * SECOND
+
+_TAKE = TypeAdapter(Take)
+_RECORD_MODES = {Mode.RECORD: vtr.RecordMode.INSERT, Mode.PREVIEW: vtr.RecordMode.REHEARSAL}
+_EDIT_SETTINGS = (
+    vtr.TAPE_CODE_SELECT(code_type=vtr.TapeCode.LTC),
+    vtr.PRESET(item=vtr.SYNC_VELOCITY(1.0)),
+    vtr.PRESET(item=vtr.PARKING_ACCURACY(0)),
+    vtr.PRESET(item=vtr.SYNCHRONISM_ACCURACY(0)),
+)
+
+
+class Conform(Job):
+    @property
+    def _recorder(self) -> Member:
+        return self.crew.members[self.run.options.recorder or ""]
+
+    def position(self) -> int | None:
+        return deck(self._recorder).frame
+
+    def pause(self) -> None:
+        """An edit is never cut short for it."""
+        if self.run.state is State.RUNNING:
+            self.enter(State.PAUSING)
+
+    async def perform(self) -> None:
+        for member in self.crew.members.values():
+            member.remember_settings()
+            for setting in _EDIT_SETTINGS:
+                member.command(setting)
+        loaded: dict[str, str] = {}
+        head_starts: defaultdict[str, int] = defaultdict(int)
+        async for take in self.store.plan(self.run.id, _TAKE):
+            self.run.edit = take.edits[0][0]
+            if self.run.state is State.PAUSING:
+                await self._rest(State.PAUSED)
+            player = None
+            if self.run.options.mode is not Mode.REVIEW:
+                player, reel = self.crew.members[take.player], take.reel.casefold()
+                if loaded.setdefault(take.player, reel) != reel:
+                    await self._change_tape(player, take.reel)
+                    loaded[take.player] = reel
+            await self.save()
+            await self._perform_take(take, player, head_starts)
+        self.run.edit = None
+        self.crew.halt()
+
+    async def _change_tape(self, player: Member, reel: str) -> None:
+        self.run.load = Load(player=player.machine.name, reel=reel)
+        await self._rest(State.WAITING_FOR_TAPE)
+        monitor, deadline = deck(player).transport.monitor, self.clock.now() + THREADING_PATIENCE
+        await self.crew.until(
+            lambda: monitor.online and monitor.state != EJECT and not monitor.in_transition,
+            deadline,
+            heed=False,
+        )
+
+    async def _rest(self, state: State) -> None:
+        self.crew.halt()
+        self._recorder.command(vtr.RECORD_MODE_SELECT(mode=vtr.RecordMode.RECORD_DISABLE))
+        if stuck := await self.crew.settle():
+            raise Refusal(Cause.FAILED, f"{stuck[0]}: the deck does not leave record.")
+        if state is State.PAUSED and self.run.state is State.RUNNING:  # resumed meanwhile
+            return
+        self.run.phase = None
+        self.enter(state)
+        await self.wait_for_operator()
+
+    async def _perform_take(
+        self, take: Take, player: Member | None, head_starts: dict[str, int]
+    ) -> None:
+        options = self.run.options
+        if options.mode in _RECORD_MODES:
+            self._recorder.command(vtr.RECORD_MODE_SELECT(mode=_RECORD_MODES[options.mode]))
+        for number in range(1, options.attempts + 1):
+            attempt = Attempt(self.crew, take, options.mode, self._recorder, player)
+            try:
+                preroll = preroll_frames(options, self.rate)
+                await attempt.perform(preroll, head_starts[take.player], self._tell)
+                break
+            except BaseException as error:
+                if number == options.attempts or not self._may_repeat(attempt, error):
+                    await self.save(self._outcomes(take, attempt, number, error))
+                    raise
+            # Two decks that are each in sync may lie to opposite sides of it, and do so every time.
+            if attempt.sync_error is not None and abs(attempt.sync_error) < 1:
+                half = round(attempt.sync_error * self.rate.frame_ns / 2)
+                limit = self.rate.frame_ns // 2
+                head_starts[take.player] = max(-limit, min(limit, head_starts[take.player] + half))
+        outcomes = self._outcomes(take, attempt, number, None)
+        missed = next((seen for seen in outcomes if seen.status is Status.FAILED), None)
+        self.run.done += 0 if missed else len(outcomes)
+        await self.save(outcomes)
+        if missed:
+            raise Refusal(Cause.FAILED, missed.note)
+
+    def _may_repeat(self, attempt: Attempt, error: BaseException) -> bool:
+        """Only a failed sync is tried again: never a recording, nor after a deck's own STOP key."""
+        unsynced = isinstance(error, Refusal) and error.cause in (Cause.FAILED, Cause.LATE)
+        return unsynced and attempt.has_rolled and not attempt.witness.has_entered
+
+    def _tell(self, phase: Phase) -> None:
+        self.run.phase = phase
+        self.changed.emit()
+
+    def _outcomes(
+        self, take: Take, attempt: Attempt, attempts: int, error: BaseException | None
+    ) -> list[Outcome]:
+        outcomes = []
+        for number, track in take.edits:
+            seen = Outcome(number=number, status=Status.PLAYED, attempts=attempts)
+            if attempt.sync_error is not None:
+                seen.sync_error = round(attempt.sync_error, 2)
+            first, end = attempt.witness.span(track)
+            seen.record_in, seen.source_in = self._labels(first)
+            seen.record_out, seen.source_out = self._labels(end)
+            planned = [
+                self._labels(Point(take.record_start + offset, take.source_start + offset))
+                for offset in take.spans[track]
+            ]
+            if error:
+                seen.status, seen.note = self.broken_off(error)
+            elif self.run.options.mode is Mode.RECORD:
+                seen.status = Status.LANDED
+                if planned != [self._labels(first), self._labels(end)]:
+                    seen.status = Status.FAILED
+                    seen.note = f"edit {number} was not observed on its planned frames."
+            outcomes.append(seen)
+        return outcomes
+
+    def _labels(self, point: Point | None) -> tuple[str | None, str | None]:
+        if point is None:
+            return None, None
+        source = None if point.source is None else str(self.rate.label(point.source))
+        return str(self.rate.label(point.record)), source

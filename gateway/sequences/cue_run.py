@@ -1,0 +1,185 @@
+"""Runs a cue list. Only the next moments' cues are armed, so a list may be of any length."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from pydantic import TypeAdapter
+
+from esbus.codec import decode
+from esbus.dialects.common import SuccessLevel
+from esbus.table import Message
+from esbus.timecode import Timecode
+from firewire.clock import MS, SECOND
+from gateway.machines.deck_machine import DeckMachine
+from gateway.refusal import Cause, Refusal
+from gateway.sequences.crew import listening
+from gateway.sequences.job import Job
+from gateway.sequences.lists import Cue
+from gateway.sequences.runs import Outcome, State, Status
+from gateway.transports.order import Order
+
+HORIZON = 1500 * MS
+"""How long before it is sent a cue is armed."""
+LAST_MOVES_PATIENCE = 120 * SECOND
+
+_LEAD_IN = 500 * MS
+_TICK = 100 * MS
+_REMEMBERED = 512
+_CUE = TypeAdapter(Cue)
+
+
+@dataclass
+class _Armed:
+    cue: Cue
+    message: Message
+    frame: int
+    outcome: Outcome
+    forget: Callable[[], None] = lambda: None
+
+
+class CueRun(Job):
+    _origin: int | None = None
+    """When frame 0 of the private timelines was."""
+    _zero = 0
+    """The time in the list that this frame has."""
+    _paused_at: int | None = None
+
+    def position(self) -> int | None:
+        if self._origin is None:
+            return None
+        now = self._paused_at or self.clock.now()
+        return self._zero + math.floor(self.rate.ns_to_frames(now - self._origin))
+
+    def pause(self) -> None:
+        """The timeline stops, and the machines go on with what they are doing."""
+        if self.records_on:
+            raise Refusal(Cause.WRONG_STATE, "a pause would hold back this list's exits. Abort it.")
+        if self._origin is None:
+            raise Refusal(Cause.WRONG_STATE, "its timeline has not started yet.")
+        if self.run.state is State.RUNNING:
+            self._paused_at = self.clock.now()
+            self._set_origin(None)
+            self.enter(State.PAUSED)
+
+    def resume(self) -> None:
+        if self._paused_at is not None and self._origin is not None:
+            self._origin += self.clock.now() - self._paused_at
+            self._paused_at = None
+            self._set_origin(self._origin)
+        super().resume()
+
+    async def perform(self) -> None:
+        self._pending: deque[_Armed] = deque()
+        self._recent: deque[_Armed] = deque(maxlen=_REMEMBERED)
+        self._unsaved: list[Outcome] = []
+        machines = [member.machine for member in self.crew.members.values()]
+        self._decks = [machine for machine in machines if isinstance(machine, DeckMachine)]
+        self._orders: dict[str, Order | None] = {d.name: d.transport.order for d in self._decks}
+        for name in self.records_on:
+            self.crew.members[name].remember_settings()
+        try:
+            with listening(self.crew.refused, self._refused), listening(self.crew.changed, self._look):
+                await self._play()
+        except BaseException:
+            self.crew.halt()
+            self._retire()
+            await self.save(self._unsaved)
+            raise
+        self.run.edit = None
+        await self.save(self._unsaved)
+
+    async def _play(self) -> None:
+        latencies = [deck.transport.latency for deck in self._decks]
+        lead = max((max(latency.play, latency.record) for latency in latencies), default=0)
+        shift = None
+        async for cue in self.store.plan(self.run.id, _CUE):
+            if shift is None:
+                lead_in = math.ceil(self.rate.ns_to_frames(lead + _LEAD_IN))
+                shift = lead_in - cue.frame
+                self._zero = self.rate.frame(Timecode.parse(cue.at)) - lead_in
+                self.run.edit, self.run.phase = cue.number, "playing"
+                await self.save()
+                self._origin = self.clock.now()
+                self._set_origin(self._origin)
+            await self._wait_for(cue.frame + shift, lead + HORIZON, cue)
+            self._arm(cue, cue.frame + shift, lead)
+        if self._pending:
+            await self._wait_for(self._pending[-1].frame, -2 * _TICK)
+        await self.crew.until(
+            lambda: all(deck.motion.level is not SuccessLevel.TRYING for deck in self._decks),
+            self.clock.now() + LAST_MOVES_PATIENCE,
+        )
+        self._retire()
+
+    async def _wait_for(self, frame: int, ahead: int, upcoming: Cue | None = None) -> None:
+        while self._paused_at or self.clock.now() < self._when(frame) - ahead:
+            if self._paused_at:
+                await self.wait_for_operator()
+                continue
+            await self.crew.sleep_until(min(self._when(frame) - ahead, self.clock.now() + _TICK))
+            self._retire()
+            if following := (self._pending[0].cue if self._pending else upcoming):
+                self.run.edit = following.number
+            if self._unsaved:
+                outcomes, self._unsaved = self._unsaved, []
+                await self.save(outcomes)
+            self.changed.emit()
+
+    def _arm(self, cue: Cue, frame: int, lead: int) -> None:
+        member = self.crew.members[cue.machine]
+        (message,) = decode(bytes.fromhex(cue.wire), member.machine.dialect)
+        armed = _Armed(cue, message, frame, Outcome(number=cue.number, status=Status.NOT_RUN))
+        self._pending.append(armed)
+        self._recent.append(armed)
+        try:
+            # An event whose time has passed would wait for tomorrow.
+            if self.clock.now() > self._when(frame) - lead:
+                raise Refusal(Cause.LATE, "the gateway fell behind the list.")
+            armed.forget = self.crew.arm(member, message, frame)
+        except Refusal as refusal:
+            self._refused(message, refusal)
+            raise
+
+    def _retire(self) -> None:
+        now = self._paused_at or self.clock.now()
+        while self._pending and self._when(self._pending[0].frame) + _TICK // 2 < now:
+            armed = self._pending.popleft()
+            armed.forget()
+            if armed.outcome.status is Status.NOT_RUN:
+                armed.outcome.status, armed.outcome.attempts = Status.SENT, 1
+                self.run.done += 1
+                self._unsaved.append(armed.outcome)
+
+    def _refused(self, message: Message, refusal: Refusal) -> None:
+        for armed in self._recent:
+            if armed.message is message and not self.crew.trouble:
+                self.run.done -= armed.outcome.status is Status.SENT
+                self.run.edit = armed.cue.number
+                armed.outcome.status, armed.outcome.note = Status.FAILED, str(refusal)
+                self._unsaved.append(armed.outcome)
+
+    def _look(self) -> None:
+        """A move that a deck is sent belongs to the cue that was due when it takes effect."""
+        for deck in self._decks:
+            order = deck.transport.order
+            if not order or order is self._orders[deck.name] or self._origin is None:
+                continue
+            self._orders[deck.name] = order
+            frame = round(self.rate.ns_to_frames(order.effect_at - self._origin))
+            for armed in self._pending:
+                moves = armed.message.keyword.motion or (
+                    deck.starts_recording(armed.message) or deck.ends_recording(armed.message)
+                )
+                ours = armed.cue.machine == deck.name and abs(armed.frame - frame) <= 1
+                if ours and moves and not armed.outcome.record_in:
+                    armed.outcome.record_in = str(self.rate.label(self._zero + frame))
+                    break
+
+    def _when(self, frame: int) -> int:
+        return (self._origin or 0) + self.rate.frames_to_ns(frame)
+
+    def _set_origin(self, origin: int | None) -> None:
+        for member in self.crew.members.values():
+            member.scale.set_origin(origin)

@@ -1,0 +1,74 @@
+"""What the core tells the check about its machines."""
+
+from esbus.codec import decode
+from esbus.dialects import vtr
+from esbus.errors import DecodeError
+from gateway.core import Core
+from gateway.machines.machine import FIRST_TYPE_SPECIFIC, Machine
+from gateway.machines.vtr import VtrMachine
+from gateway.machines.vtr_recording import VtrRecordRules
+from gateway.refusal import Cause, Refusal
+from gateway.sequences.attempt import CHANNELS
+from gateway.sequences.runs import DeckFacts, Facts, MessageFacts
+from gateway.transports import moves
+
+_SELECTIONS = {"video": CHANNELS["video"], "audio": CHANNELS["audio"]}
+_SELECTIONS["audio+video"] = sum(CHANNELS.values())
+
+
+def gather_facts(core: Core) -> Facts:
+    dialects = {name: machine.dialect.name for name, machine in core.machines.items()}
+    facts = Facts(rate=core.timebase.rate.name, dialects=dialects)
+    for name, machine in core.machines.items():
+        status = machine.status()
+        if not machine.online:
+            facts.unavailable[name] = f"it is offline. {status.get('problem') or ''}".strip()
+        elif status["held_by"]:
+            facts.unavailable[name] = f"it is held by {status['held_by']}."
+        elif machine.is_recording:
+            facts.unavailable[name] = "it is recording. Stop it first."
+        if isinstance(machine, VtrMachine):
+            facts.decks[name] = _deck_facts(machine)
+    return facts
+
+
+def judge(machine: Machine | None, wire: str) -> MessageFacts:
+    if machine is None:
+        return MessageFacts(refusal="there is no such machine.")
+    try:
+        (message,) = decode(bytes.fromhex(wire), machine.dialect)
+        if message.keyword.wire[0] < FIRST_TYPE_SPECIFIC:
+            return MessageFacts(refusal=f"{message.keyword.name} cannot be a cue.")
+        machine.check(message)
+    except (DecodeError, ValueError, Refusal) as error:
+        return MessageFacts(refusal=str(error))
+    return MessageFacts(
+        starts_recording=machine.starts_recording(message),
+        ends_recording=machine.ends_recording(message),
+    )
+
+
+def _deck_facts(machine: VtrMachine) -> DeckFacts:
+    frame = machine.frame
+    facts = DeckFacts(
+        cannot_play=_why_not(machine, moves.PLAY),
+        cannot_record=_why_not(machine, moves.RECORD),
+        frame=None if frame is None else frame % machine.rate.frames_per_day,
+    )
+    settings = machine.settings | {vtr.RECORD_MODE_TALLY: vtr.RecordMode.INSERT}
+    rules = VtrRecordRules(machine.transport.monitor, lambda: settings)
+    for name, channels in _SELECTIONS.items():
+        try:
+            rules.check_selection(channels)
+        except Refusal as refusal:
+            lacking = refusal.cause is Cause.NOT_EQUIPPED
+            facts.cannot_select[name] = "it has no such insert mode." if lacking else str(refusal)
+    return facts
+
+
+def _why_not(machine: VtrMachine, move: moves.Move) -> str | None:
+    try:
+        machine.transport.check(move)
+    except Refusal as refusal:
+        return str(refusal)
+    return None

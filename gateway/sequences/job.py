@@ -1,0 +1,135 @@
+"""The life of one run, whatever it performs: from holding its machines to its last record."""
+
+import asyncio
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
+
+from firewire.clock import SECOND
+from firewire.signals import Signal
+from gateway.machines.machine import Machine
+from gateway.refusal import Cause, Refusal
+from gateway.sequences.crew import Crew
+from gateway.sequences.runs import Outcome, Run, State, Status
+from gateway.sequences.store import Store
+from gateway.timescale import Timebase, TimeScale
+
+LONGEST_WAIT = 12 * 3600 * SECOND
+"""For an operator. After it the run fails, and its machines are free again."""
+
+log = logging.getLogger(__name__)
+
+
+class Job(ABC):
+    def __init__(
+        self,
+        run: Run,
+        records_on: list[str],
+        store: Store,
+        timebase: Timebase,
+        machines: Mapping[Machine, TimeScale],
+    ) -> None:
+        self.run = run
+        self.records_on = records_on
+        self.store = store
+        self.clock, self.rate = timebase.clock, timebase.rate
+        self.changed: Signal[[]] = Signal()
+        self.crew = Crew(timebase, machines, f"sequence run {run.id}", self._stopped)
+        self.crew.changed.connect(self.changed.emit)
+        self._ending: tuple[State, str] | None = None
+        self._performance: asyncio.Task[None] | None = None
+        run.started_at = timestamp()
+
+    @abstractmethod
+    async def perform(self) -> None:
+        """Fails by raising a `Refusal`. The machines are stopped unless it returns."""
+
+    @abstractmethod
+    def position(self) -> int | None:
+        """The frame that a playhead would show."""
+
+    def pause(self) -> None:
+        raise Refusal(Cause.NOT_BY_DESIGN, "this run cannot pause. Abort it.")
+
+    def resume(self) -> None:
+        if self.run.state is not State.RUNNING:
+            self.run.load = None
+            self.enter(State.RUNNING)
+
+    def abort(self, state: State, why: str) -> None:
+        if not self._ending:
+            self._ending = state, why
+            self.crew.drop_entries()
+            if self._performance:
+                self._performance.cancel()
+
+    @property
+    def is_ending(self) -> bool:
+        return self._ending is not None
+
+    def status(self) -> Run:
+        if not self.run.state.is_final and (frame := self.position()) is not None:
+            self.run.position = str(self.rate.label(frame))
+        return self.run
+
+    def enter(self, state: State) -> None:
+        self.run.state = state
+        self.crew.wake()
+        self.changed.emit()
+
+    async def save(self, outcomes: Iterable[Outcome] = (), *, armed: bool = True) -> None:
+        """What is armed must be on the disk before it can record, for a restart to stop it."""
+        self.changed.emit()
+        await self.store.save(self.run, self.records_on if armed else [], outcomes)
+
+    async def wait_for_operator(self) -> None:
+        await self.save(armed=False)
+        deadline = self.clock.now() + LONGEST_WAIT
+        if not await self.crew.until(lambda: self.run.state is State.RUNNING, deadline, heed=False):
+            raise Refusal(Cause.LATE, f"nobody resumed it in {LONGEST_WAIT // SECOND // 3600} hours.")
+
+    def broken_off(self, error: BaseException) -> tuple[Status, str]:
+        """How the edit or cue that was in progress has ended."""
+        if self._ending:
+            return Status(self._ending[0].value), self._ending[1]
+        return Status.FAILED, str(error)
+
+    async def live(self) -> None:
+        if not self._ending:
+            self._performance = asyncio.create_task(self._perform_or_fail())
+            await asyncio.wait([self._performance])
+        state, self.run.detail = self._ending = self._ending or (State.COMPLETED, "")
+        if state is not State.COMPLETED:
+            self.crew.halt()
+        for member in self.crew.members.values():
+            member.restore_settings()
+        stuck = await self.crew.settle()
+        self.crew.release()
+        if stuck:
+            state = State.FAILED if state is State.COMPLETED else state
+            self.run.detail += f" {', '.join(stuck)} may still be recording. Press its STOP key."
+        ended = {"state": state, "phase": None, "load": None, "ended_at": timestamp()}
+        run = self.status().model_copy(update=ended)
+        try:
+            await self.store.save(run, stuck)
+        except Refusal as refusal:
+            log.error("run %s: its end could not be stored: %s", run.id, refusal)
+        self.run = run
+        self.changed.emit()
+
+    async def _perform_or_fail(self) -> None:
+        try:
+            await self.perform()
+        except Refusal as refusal:
+            self._ending = self._ending or (State.FAILED, str(refusal))
+        except Exception:
+            log.exception("run %s failed", self.run.id)
+            self._ending = State.FAILED, "the gateway has a fault; see its log."
+
+    def _stopped(self, machine: str) -> None:
+        self.abort(State.ABORTED, f"another controller sent STOP to {machine}.")
+
+
+def timestamp() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")

@@ -1,0 +1,217 @@
+"""The web process's side of sequences. All the work on whole lists is done here."""
+
+import asyncio
+import contextlib
+import hashlib
+import secrets
+from collections.abc import AsyncIterator, Awaitable, Callable
+from functools import cache
+from typing import Any, TypeVar
+
+from pydantic import TypeAdapter
+
+from esbus.timecode import RATES
+from gateway.control.calls import Call
+from gateway.refusal import Cause, Refusal
+from gateway.sequences import calls
+from gateway.sequences.check import Plan, plan_cues, plan_edits
+from gateway.sequences.lists import Cue, Edit, Sequence, Summary
+from gateway.sequences.reading import read_sequence
+from gateway.sequences.report import CueRow, EditRow, Report, planned_cues, planned_edits
+from gateway.sequences.runs import Action, Facts, MessageFacts, Options, Outcome, Run
+
+PAGE_ITEMS = 100
+PAGE_BYTES = 32 * 1024
+MESSAGES_IN_A_CALL = 20
+
+T = TypeVar("T")
+
+
+class NotFoundError(Exception):
+    pass
+
+
+class Library:
+    def __init__(
+        self,
+        call: Callable[[Call], Awaitable[Any]],
+        offload: Callable[[Callable[[], Any]], Awaitable[Any]] = asyncio.to_thread,
+    ) -> None:
+        self._call = call
+        self._offload = offload
+        self._one_at_a_time = asyncio.Lock()
+        """Bounds the memory that long lists take. Steering a run never waits for it."""
+
+    async def add(
+        self, data: bytes, name: str, rate: str | None = None, encoding: str | None = None
+    ) -> Sequence:
+        """The same file makes the same sequence, so that sending it again stores nothing more."""
+        facts = await self._facts()
+        counting = RATES[rate or facts.rate]
+        async with self._one_at_a_time:
+            sequence = await self._work(
+                lambda: read_sequence(data, name, counting, facts.dialects, encoding)
+            )
+            context = (sequence.name, counting.name, encoding, sequence.cues and facts.dialects)
+            sequence.id = hashlib.sha256(repr(context).encode() + data).hexdigest()[:12]
+            if not await self._call(calls.ListSequences(id=sequence.id)):
+                async with self._pages_for(sequence.id):
+                    await self._write(sequence.id, calls.ITEMS, sequence.edits or sequence.cues)
+                    summary = Summary(**{key: getattr(sequence, key) for key in Summary.model_fields})
+                    await self._call(calls.AddSequence(summary=summary))
+        return sequence
+
+    async def summaries(self) -> list[Summary]:
+        return list(map(Summary.model_validate_json, await self._call(calls.ListSequences())))
+
+    async def sequence(self, sequence_id: str) -> Sequence:
+        async with self._one_at_a_time:
+            return await self._load(sequence_id)
+
+    async def delete(self, sequence_id: str) -> None:
+        async with self._one_at_a_time:
+            await self._summary(sequence_id)
+            await self._call(calls.DeleteSequence(id=sequence_id))
+
+    async def plan(self, sequence_id: str, options: Options) -> Plan:
+        async with self._one_at_a_time:
+            return await self._plan(await self._load(sequence_id), options)
+
+    async def start(self, sequence_id: str, options: Options) -> Run:
+        async with self._one_at_a_time:
+            sequence = await self._load(sequence_id)
+            plan = await self._plan(sequence, options)
+            if not plan.check.ok:
+                more = f" The check lists {plan.check.errors} errors." * (plan.check.errors > 1)
+                raise Refusal(Cause.WRONG_STATE, plan.check.problems[0].text + more)
+            if plan.cues and plan.records_on and options.mode != "record":
+                raise Refusal(Cause.RECORD_DISABLED, "this cue list records. Set mode to record.")
+            run = Run(
+                id=_new_id(),
+                kind=sequence.kind,
+                sequence=sequence.id,
+                title=sequence.title or sequence.name,
+                options=options,
+                machines=plan.machines,
+                total=plan.check.count,
+            )
+            rows = await self._work(lambda: planned_cues(plan) or planned_edits(sequence, plan))
+            async with self._pages_for(run.id):
+                await self._write(run.id, calls.ROWS, rows)
+                await self._write(run.id, calls.PLAN, plan.takes or plan.cues)
+                return Run(**await self._call(calls.StartRun(run=run, records_on=plan.records_on)))
+
+    async def calibrate(self, machine: str, trials: int, *, record: bool) -> Run:
+        run = Run(id=_new_id(), kind="calibration", title=machine, machines=[machine], total=trials)
+        return Run(**await self._call(calls.StartRun(run=run, records_on=[machine] * record)))
+
+    async def runs(self, offset: int, limit: int) -> list[Run]:
+        found = await self._call(calls.ListRuns(offset=offset, limit=limit))
+        return list(map(Run.model_validate_json, found))
+
+    async def run(self, run_id: str) -> Run:
+        if not (found := await self._call(calls.ListRuns(id=run_id))):
+            raise NotFoundError(f"there is no run {run_id!r}.")
+        return Run.model_validate_json(found[0])
+
+    async def steer(self, run_id: str, action: Action) -> Run:
+        try:
+            return Run(**await self._call(calls.SteerRun(id=run_id, action=action)))
+        except Exception:
+            await self.run(run_id)  # Only now, so that an abort never waits for the disk.
+            raise
+
+    async def delete_run(self, run_id: str) -> None:
+        await self.run(run_id)
+        await self._call(calls.DeleteRun(id=run_id))
+
+    async def report(self, run_id: str) -> Report:
+        async with self._one_at_a_time:
+            report = Report(run=await self.run(run_id))
+            if report.run.kind == "cues":
+                report.cues = await self._read(run_id, calls.ROWS, CueRow)
+            else:
+                report.edits = await self._read(run_id, calls.ROWS, EditRow)
+            outcomes: list[Outcome] = []
+            while texts := await self._call(
+                calls.ReadOutcomes(run=run_id, after=outcomes[-1].number if outcomes else 0)
+            ):
+                outcomes += map(_adapter(Outcome).validate_json, texts)
+            await self._work(lambda: report.fill_in(outcomes))
+            return report
+
+    async def _work(self, work: Callable[[], T]) -> T:
+        result: T = await self._offload(work)
+        return result
+
+    async def _facts(self) -> Facts:
+        return Facts(**await self._call(calls.ReadFacts()))
+
+    async def _summary(self, sequence_id: str) -> str:
+        if not (found := await self._call(calls.ListSequences(id=sequence_id))):
+            raise NotFoundError(f"there is no sequence {sequence_id!r}.")
+        return str(found[0])
+
+    async def _load(self, sequence_id: str) -> Sequence:
+        sequence = Sequence.model_validate_json(await self._summary(sequence_id))
+        if sequence.kind == "cues":
+            sequence.cues = await self._read(sequence_id, calls.ITEMS, Cue)
+        else:
+            sequence.edits = await self._read(sequence_id, calls.ITEMS, Edit)
+        return sequence
+
+    async def _plan(self, sequence: Sequence, options: Options) -> Plan:
+        facts = await self._facts()
+        if sequence.kind == "edits":
+            return await self._work(lambda: plan_edits(sequence, options, facts))
+        messages = list({(cue.machine, cue.wire) for cue in sequence.cues})
+        judged = {}
+        for start in range(0, len(messages), MESSAGES_IN_A_CALL):
+            some = messages[start : start + MESSAGES_IN_A_CALL]
+            answers = await self._call(calls.JudgeMessages(messages=some))
+            judged |= {m: MessageFacts(**answer) for m, answer in zip(some, answers, strict=True)}
+        return await self._work(lambda: plan_cues(sequence, options, facts, judged))
+
+    @contextlib.asynccontextmanager
+    async def _pages_for(self, owner: str) -> AsyncIterator[None]:
+        try:
+            yield
+        except Exception:
+            await self._call(calls.DropStrayPages(owner=owner))
+            raise
+
+    async def _write(
+        self, owner: str, book: str, items: list[Any]
+    ) -> None:
+        for number, text in enumerate(await self._work(lambda: _paginate(items))):
+            await self._call(calls.WritePage(owner=owner, book=book, number=number, text=text))
+
+    async def _read(self, owner: str, book: str, kind: type[T]) -> list[T]:
+        pages: list[str] = []
+        while page := await self._call(calls.ReadPage(owner=owner, book=book, number=len(pages))):
+            pages.append(page)
+        parse = _adapter(kind).validate_json
+        return await self._work(lambda: [parse(line) for p in pages for line in p.split("\n")])
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+def _paginate(items: list[Any]) -> list[str]:
+    """A page has one line of JSON for each item."""
+    pages: list[list[bytes]] = []
+    size = 0
+    for item in items:
+        line = _adapter(type(item)).dump_json(item)
+        if not pages or len(pages[-1]) == PAGE_ITEMS or size + len(line) > PAGE_BYTES:
+            pages.append([])
+            size = 0
+        pages[-1].append(line)
+        size += len(line)
+    return [b"\n".join(page).decode() for page in pages]
+
+
+def _new_id() -> str:
+    return secrets.token_hex(6)

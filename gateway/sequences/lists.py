@@ -1,0 +1,84 @@
+"""Lists as they were understood. The JSON of these classes is both stored and served."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum, auto
+from typing import Literal
+
+from pydantic import BaseModel
+
+MAX_BYTES = 16 * 1024 * 1024
+MAX_EVENTS = 100_000
+TOO_LARGE = "a list is 16 MB at most. Split it."
+TOO_LONG = f"a list has {MAX_EVENTS:,} events at most. Split it."
+
+
+class ListError(Exception):
+    """Why a file cannot be read, with the place."""
+
+
+class Transition(StrEnum):
+    CUT = auto()
+    DISSOLVE = auto()
+    WIPE = auto()
+    KEY = auto()
+    KEY_BACKGROUND = auto()
+
+
+@dataclass(slots=True, kw_only=True)
+class Edit:
+    """An out point is the first frame after the edit."""
+
+    number: int = 0
+    """Its place in the list, from 1. Event numbers may repeat."""
+    event: int
+    line: int | None = None
+    reel: str
+    channels: list[str]
+    source_in: str
+    source_out: str
+    record_in: str
+    record_out: str
+    source_start: int
+    """The in point as a frame of the day."""
+    record_start: int
+    source_frames: int
+    frames: int
+    source_drop_frame: bool = False
+    record_drop_frame: bool = False
+    transition: Transition = Transition.CUT
+    transition_frames: int = 0
+    speed: float = 1.0
+    clip: str = ""
+    comments: list[str] = field(default_factory=list)
+
+
+@dataclass(slots=True, kw_only=True)
+class Cue:
+    number: int
+    at: str
+    frame: int
+    """Counted from the list's first cue."""
+    machine: str
+    dialect: str
+    message: str
+    wire: str
+    """The message in hex."""
+
+
+class Summary(BaseModel):
+    id: str = ""
+    name: str = ""
+    title: str = ""
+    kind: Literal["edits", "cues"]
+    rate: str
+    count: int = 0
+
+
+class Sequence(Summary):
+    edits: list[Edit] = []
+    cues: list[Cue] = []
+
+
+def printable(text: str) -> str:
+    """Without what would steer a terminal, or could not be stored."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)

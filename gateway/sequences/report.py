@@ -1,0 +1,113 @@
+"""The as-run report: what was planned against what was observed."""
+
+import csv
+import io
+import re
+from dataclasses import astuple, dataclass, fields
+
+from pydantic import BaseModel
+
+from esbus.timecode import RATES
+from gateway.sequences.check import Plan
+from gateway.sequences.lists import Sequence
+from gateway.sequences.runs import Outcome, Run, State, Status
+
+_USERS_TEXT = ("reel", "clip", "machine", "message", "note")
+# What a spreadsheet would take for a formula, a number, a truth value or a date.
+_NOT_PLAIN = re.compile(
+    r"[\W\d]|(true|false)$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d",
+    re.IGNORECASE,
+)
+
+
+@dataclass(slots=True, kw_only=True)
+class EditRow:
+    number: int
+    event: int
+    reel: str
+    clip: str
+    channels: str
+    status: Status = Status.NOT_RUN
+    source_in: str
+    source_out: str
+    record_in: str
+    record_out: str
+    observed_source_in: str | None = None
+    observed_source_out: str | None = None
+    observed_record_in: str | None = None
+    observed_record_out: str | None = None
+    sync_error: float | None = None
+    attempts: int = 0
+    note: str = ""
+
+
+@dataclass(slots=True, kw_only=True)
+class CueRow:
+    number: int
+    machine: str
+    message: str
+    status: Status = Status.NOT_RUN
+    at: str
+    observed_at: str | None = None
+    note: str = ""
+
+
+class Report(BaseModel):
+    run: Run
+    edits: list[EditRow] = []
+    cues: list[CueRow] = []
+
+    def fill_in(self, outcomes: list[Outcome]) -> None:
+        edits, cues = {r.number: r for r in self.edits}, {r.number: r for r in self.cues}
+        for seen in outcomes:
+            if edit := edits.get(seen.number):
+                edit.status, edit.note = seen.status, seen.note
+                edit.attempts, edit.sync_error = seen.attempts, seen.sync_error
+                edit.observed_source_in, edit.observed_source_out = seen.source_in, seen.source_out
+                edit.observed_record_in, edit.observed_record_out = seen.record_in, seen.record_out
+            elif cue := cues.get(seen.number):
+                cue.status, cue.note, cue.observed_at = seen.status, seen.note, seen.record_in
+        current = edits.get(self.run.edit or 0) or cues.get(self.run.edit or 0)
+        if current and current.status is Status.NOT_RUN and self.run.state is State.INTERRUPTED:
+            current.status, current.note = Status.INTERRUPTED, self.run.detail
+
+    def as_csv(self) -> bytes:
+        """With a byte-order mark, which tells a spreadsheet that it is UTF-8."""
+        names = [column.name for column in fields(CueRow if self.cues else EditRow)]
+        text = io.StringIO()
+        writer = csv.writer(text)
+        writer.writerow(names)
+        for values in map(astuple, self.cues or self.edits):
+            writer.writerow(
+                f"'{value}" if name in _USERS_TEXT and _NOT_PLAIN.match(value) else value
+                for name, value in zip(names, values, strict=True)
+            )
+        return text.getvalue().encode("utf-8-sig")
+
+
+def planned_edits(sequence: Sequence, plan: Plan) -> list[EditRow]:
+    numbers = {number for take in plan.takes for number, _ in take.edits} | plan.skipped.keys()
+    rate, rows = RATES[sequence.rate], []
+    for edit in (sequence.edits[number - 1] for number in sorted(numbers)):
+        row = EditRow(
+            number=edit.number,
+            event=edit.event,
+            reel=edit.reel,
+            clip=edit.clip,
+            channels="+".join(edit.channels),
+            source_in=edit.source_in,
+            source_out=edit.source_out,
+            record_in=edit.record_in,
+            record_out=edit.record_out,
+        )
+        if edit.number in plan.skipped:
+            row.status, row.note = Status.SKIPPED, plan.skipped[edit.number]
+        elif edit.source_frames != edit.frames:  # as a cut, it runs for the record length
+            counting = RATES["29.97df"] if edit.source_drop_frame else rate
+            row.source_out = str(counting.label(edit.source_start + edit.frames))
+        rows.append(row)
+    return rows
+
+
+def planned_cues(plan: Plan) -> list[CueRow]:
+    return [CueRow(number=c.number, machine=c.machine, message=c.message, at=c.at) for c in plan.cues]

@@ -1,0 +1,181 @@
+"""What is asked of a run, what is planned for it, and what it reports."""
+
+from dataclasses import dataclass
+from enum import StrEnum, auto
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Track = Literal["video", "audio"]
+Action = Literal["pause", "resume", "abort"]
+
+
+class Mode(StrEnum):
+    RECORD = auto()
+    PREVIEW = auto()
+    REVIEW = auto()
+
+
+class Options(BaseModel):
+    """A cue list takes only `first` and `last`."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    mode: Mode = Field(Mode.PREVIEW, description="Nothing is recorded unless this says `record`.")
+    recorder: str | None = None
+    player: str | None = Field(None, description="For every reel that `reels` does not name.")
+    reels: dict[str, str] = Field({}, max_length=1000, description="A player for each reel.")
+    effects: Literal["refuse", "cut", "skip"] = "refuse"
+    first: int = Field(1, ge=1, description="The number of the edit or cue to start from.")
+    last: Annotated[int, Field(ge=1)] | None = None
+    preroll: float = Field(4.0, ge=2, le=60, description="In seconds.")
+    attempts: int = Field(4, ge=1, le=10, description="How often to try for sync on one edit.")
+
+
+class DeckFacts(BaseModel):
+    """What the check needs to know of a VTR."""
+
+    cannot_play: str | None = None
+    cannot_record: str | None = None
+    cannot_select: dict[str, str] = {}
+    """Why `video`, `audio` or `audio+video` cannot be recorded."""
+    frame: int | None = None
+
+
+class Facts(BaseModel):
+    rate: str
+    dialects: dict[str, str]
+    unavailable: dict[str, str] = {}
+    decks: dict[str, DeckFacts] = {}
+
+
+class MessageFacts(BaseModel):
+    refusal: str | None = None
+    starts_recording: bool = False
+    ends_recording: bool = False
+
+
+class Finding(BaseModel):
+    severity: Literal["error", "warning"]
+    code: str
+    text: str
+    edit: int | None = Field(None, description="The number of the edit or cue.")
+    line: int | None = None
+
+
+class Load(BaseModel):
+    player: str
+    reel: str
+
+
+class Check(BaseModel):
+    ok: bool = True
+    problems: list[Finding] = Field([], description="Errors first; 1,000 of each kind at most.")
+    errors: int = 0
+    warnings: int = 0
+    count: int = Field(0, description="The edits or cues that would run.")
+    skipped: int = 0
+    records: bool = False
+    loads: list[Load] = Field([], description="The reel that each player must hold at the start.")
+    tape_changes: int = 0
+    estimated_seconds: int = 0
+
+
+@dataclass(slots=True)
+class Take:
+    """One pass of the tapes. A split edit is one take with a different span for each track."""
+
+    reel: str
+    player: str
+    source_start: int
+    record_start: int
+    spans: dict[Track, tuple[int, int]]
+    """In frames from the start of the take."""
+    edits: list[tuple[int, Track]]
+    """The number of each edit in it, with a track that it covers."""
+
+    @property
+    def frames(self) -> int:
+        return max(end for _, end in self.spans.values())
+
+    def stages(self) -> list[tuple[int, list[Track]]]:
+        """Each frame at which the recording tracks change, and those that record from there."""
+        points = sorted({point for span in self.spans.values() for point in span})
+        return [
+            (point, sorted(t for t, (start, end) in self.spans.items() if start <= point < end))
+            for point in points
+        ]
+
+
+class Status(StrEnum):
+    NOT_RUN = auto()
+    SKIPPED = auto()
+    LANDED = auto()
+    PLAYED = auto()
+    SENT = auto()
+    FAILED = auto()
+    ABORTED = auto()
+    INTERRUPTED = auto()
+
+
+@dataclass(slots=True, kw_only=True)
+class Outcome:
+    number: int
+    status: Status
+    attempts: int = 0
+    sync_error: float | None = None
+    """The frames by which the player was behind the recorder before the entry."""
+    source_in: str | None = None
+    source_out: str | None = None
+    record_in: str | None = None
+    """For a cue, when its move took effect."""
+    record_out: str | None = None
+    note: str = ""
+
+
+class State(StrEnum):
+    RUNNING = auto()
+    PAUSING = auto()
+    PAUSED = auto()
+    WAITING_FOR_TAPE = auto()
+    COMPLETED = auto()
+    FAILED = auto()
+    ABORTED = auto()
+    INTERRUPTED = auto()
+
+    @property
+    def is_final(self) -> bool:
+        return self in (State.COMPLETED, State.FAILED, State.ABORTED, State.INTERRUPTED)
+
+
+class Latency(BaseModel):
+    median_ms: float
+    spread_ms: float
+    samples: int
+
+
+class Calibration(BaseModel):
+    play: Latency
+    record: Latency | None = None
+    frame_accurate: bool | None = Field(None, description="Null if it could not be told.")
+    verdict: str
+
+
+class Run(BaseModel):
+    id: str
+    kind: Literal["edits", "cues", "calibration"]
+    sequence: str | None = None
+    title: str = ""
+    options: Options = Options()
+    machines: list[str]
+    state: State = State.RUNNING
+    phase: Literal["cueing", "preroll", "recording", "playing"] | None = None
+    total: int
+    done: int = 0
+    edit: int | None = Field(None, description="The edit or cue in progress, to resume from.")
+    position: str | None = Field(None, description="The record tape's or the timeline's time.")
+    load: Load | None = Field(None, description="The tape that it waits for.")
+    detail: str = ""
+    started_at: str = ""
+    ended_at: str | None = None
+    calibration: Calibration | None = None

@@ -1,0 +1,169 @@
+"""The core's side of sequences: it starts and steers runs, and clears up after a crash."""
+
+import asyncio
+import logging
+from collections import deque
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from firewire.clock import MS, SECOND
+from gateway.control.board import StatusBoard
+from gateway.control.calls import Call
+from gateway.core import Core
+from gateway.machines.vtr import VtrMachine
+from gateway.refusal import Cause, Refusal
+from gateway.sequences import calls
+from gateway.sequences.calibration import Calibrate
+from gateway.sequences.conform import Conform
+from gateway.sequences.cue_run import CueRun
+from gateway.sequences.facts import gather_facts, judge
+from gateway.sequences.job import Job, timestamp
+from gateway.sequences.runs import Run, State
+from gateway.sequences.store import Store
+from gateway.storage import Storage
+from gateway.timescale import TimeScale
+from gateway.transports.moves import STOP
+
+ENDED_RUNS_SHOWN = 20
+RETURN_PATIENCE = 600 * SECOND
+"""How long after a restart a deck that may have been left recording is waited for."""
+
+_JOBS: dict[str, type[Conform | CueRun | Calibrate]] = {
+    "edits": Conform,
+    "cues": CueRun,
+    "calibration": Calibrate,
+}
+
+log = logging.getLogger(__name__)
+
+
+class Sequencer:
+    def __init__(self, core: Core, storage: Storage, board: StatusBoard) -> None:
+        self._core = core
+        self._board = board
+        self._store = store = Store(storage)
+        self._jobs: dict[str, Job] = {}
+        self._lives: set[asyncio.Task[None]] = set()
+        self._recoveries: list[asyncio.Task[None]] = []
+        self._shown: deque[str] = deque()
+        # The engine never frees a timeline, so each machine has one for all its runs.
+        self._scales = {name: TimeScale(core.timebase) for name in core.machines}
+        self.handlers: dict[type[Call], Callable[[Any], Awaitable[Any]]] = {
+            calls.ReadFacts: self._read_facts,
+            calls.JudgeMessages: self._judge_messages,
+            calls.WritePage: store.write_page,
+            calls.ReadPage: store.read_page,
+            calls.DropStrayPages: store.drop_stray_pages,
+            calls.AddSequence: store.add_sequence,
+            calls.ListSequences: store.list_sequences,
+            calls.DeleteSequence: lambda call: store.delete(call.id),
+            calls.StartRun: self._start,
+            calls.SteerRun: self._steer,
+            calls.ListRuns: self._list_runs,
+            calls.DeleteRun: self._delete_run,
+            calls.ReadOutcomes: store.read_outcomes,
+        }
+
+    async def open(self) -> None:
+        await self._store.prepare()
+        for run, armed in await self._store.unfinished():
+            if not run.state.is_final:
+                run.state, run.phase, run.load = State.INTERRUPTED, None, None
+                run.detail, run.ended_at = "the gateway ended without warning.", timestamp()
+                log.warning("run %s was interrupted at edit %s.", run.id, run.edit)
+                await self._store.save(run, armed)
+            self._show_ended(run)
+            if armed:
+                self._recoveries.append(asyncio.create_task(self._stop_recordings(run, armed)))
+
+    async def close(self) -> None:
+        for recovery in self._recoveries:
+            recovery.cancel()
+        for job in self._jobs.values():
+            job.abort(State.INTERRUPTED, "the gateway was shut down.")
+        await asyncio.gather(*self._lives)
+
+    async def _stop_recordings(self, run: Run, armed: list[str]) -> None:
+        """Only what a deck is doing when it is first seen can be that run's work."""
+        clock = self._core.clock
+        unseen = [deck for name, deck in self._core.decks.items() if name in armed]
+        stopping, deadline = [], clock.now() + RETURN_PATIENCE
+        while (unseen or any(t.guarding for t in stopping)) and clock.now() < deadline:
+            for deck in [deck for deck in unseen if deck.online]:
+                unseen.remove(deck)
+                if deck.transport.monitor.state.records:
+                    log.warning("%s: run %s left it recording; stopping it.", deck.name, run.id)
+                    deck.motion.follow(deck.transport.start(STOP))
+                    stopping.append(deck.transport)
+            await clock.sleep(20 * MS)
+        await self._store.save(run, [])
+
+    async def _read_facts(self, _call: calls.ReadFacts) -> dict[str, Any]:
+        return gather_facts(self._core).model_dump(mode="json")
+
+    async def _judge_messages(self, call: calls.JudgeMessages) -> list[dict[str, Any]]:
+        machines = self._core.machines
+        return [judge(machines.get(name), wire).model_dump() for name, wire in call.messages]
+
+    async def _start(self, call: calls.StartRun) -> dict[str, Any]:
+        run, machines = call.run, {}
+        for name in run.machines:
+            machine = self._core.machines.get(name)
+            if not machine or not (run.kind == "cues" or isinstance(machine, VtrMachine)):
+                raise Refusal(Cause.INVALID_ARGUMENT, f"there is no VTR {name!r}.")
+            machines[machine] = self._scales[name]
+        job = _JOBS[run.kind](run, call.records_on, self._store, self._core.timebase, machines)
+        try:
+            await job.save()
+        except BaseException:
+            job.crew.release()
+            raise
+        self._jobs[run.id] = job
+        job.changed.connect(self._board.show(calls.SEQUENCES, run.id, lambda: _json(job.status())))
+        life = asyncio.create_task(self._live(job))
+        self._lives.add(life)
+        life.add_done_callback(self._lives.discard)
+        return _json(job.status())
+
+    async def _live(self, job: Job) -> None:
+        try:
+            await job.live()
+        finally:
+            del self._jobs[job.run.id]
+            self._show_ended(job.run)
+
+    async def _steer(self, call: calls.SteerRun) -> dict[str, Any]:
+        job = self._jobs.get(call.id)
+        if not job or (job.is_ending and call.action != "abort"):
+            text = f"run {call.id} has ended. Start a new one from the edit at which it did."
+            raise Refusal(Cause.WRONG_STATE, text)
+        if call.action == "abort":
+            job.abort(State.ABORTED, "the operator aborted it.")
+        elif call.action == "pause":
+            job.pause()
+        else:
+            job.resume()
+        return _json(job.status())
+
+    async def _list_runs(self, call: calls.ListRuns) -> list[str]:
+        jobs = dict(self._jobs)  # One may end while the disk is read.
+        return [
+            jobs[run_id].status().model_dump_json() if run_id in jobs else stored
+            for run_id, stored in await self._store.list_runs(call)
+        ]
+
+    async def _delete_run(self, call: calls.DeleteRun) -> None:
+        if call.id in self._jobs:
+            raise Refusal(Cause.WRONG_STATE, f"run {call.id} has not ended. Abort it first.")
+        await self._store.delete(call.id)
+        self._board.show(calls.SEQUENCES, call.id, lambda: None)
+
+    def _show_ended(self, run: Run) -> None:
+        self._board.show(calls.SEQUENCES, run.id, lambda: _json(run))
+        self._shown.append(run.id)
+        if len(self._shown) > ENDED_RUNS_SHOWN:
+            self._board.show(calls.SEQUENCES, self._shown.popleft(), lambda: None)
+
+
+def _json(run: Run) -> dict[str, Any]:
+    return run.model_dump(mode="json")

@@ -1,0 +1,120 @@
+"""Sequences, runs and their outcomes in the state database."""
+
+import itertools
+import json
+import sqlite3
+from collections.abc import AsyncIterator, Iterable
+from typing import TypeVar
+
+from pydantic import TypeAdapter
+
+from gateway.refusal import Cause, Refusal
+from gateway.sequences import calls
+from gateway.sequences.runs import Outcome, Run
+from gateway.storage import Storage
+
+MAX_SEQUENCES = 500
+OUTCOMES_IN_A_CALL = 200
+
+T = TypeVar("T")
+
+_FORMATS = [
+    (
+        "CREATE TABLE sequences (id TEXT PRIMARY KEY, summary TEXT NOT NULL)",
+        # `armed` lists the machines that the run may have left recording.
+        "CREATE TABLE runs (id TEXT PRIMARY KEY, run TEXT NOT NULL, ended INTEGER, armed TEXT)",
+        "CREATE TABLE pages (owner TEXT, book TEXT, number INTEGER, text TEXT NOT NULL,"
+        " PRIMARY KEY (owner, book, number))",
+        "CREATE TABLE outcomes (run TEXT, number INTEGER, outcome TEXT NOT NULL,"
+        " PRIMARY KEY (run, number))",
+    )
+]
+_DROP_STRAY = (
+    "DELETE FROM pages WHERE owner NOT IN (SELECT id FROM sequences UNION SELECT id FROM runs)"
+)
+_OUTCOME = TypeAdapter(Outcome)
+
+
+class Store:
+    def __init__(self, storage: Storage) -> None:
+        self._storage = storage
+
+    async def prepare(self) -> None:
+        await self._storage.prepare("sequences", _FORMATS)
+        await self._storage.execute(_DROP_STRAY)
+
+    async def write_page(self, call: calls.WritePage) -> None:
+        values = call.owner, call.book, call.number, call.text
+        await self._storage.execute("REPLACE INTO pages VALUES (?, ?, ?, ?)", *values)
+
+    async def read_page(self, call: calls.ReadPage) -> str | None:
+        query = "SELECT text FROM pages WHERE owner = ? AND book = ? AND number = ?"
+        return next(iter(await self._texts(query, call.owner, call.book, call.number)), None)
+
+    async def drop_stray_pages(self, call: calls.DropStrayPages) -> None:
+        await self._storage.execute(f"{_DROP_STRAY} AND owner = ?", call.owner)
+
+    async def plan(self, run: str, kind: TypeAdapter[T]) -> AsyncIterator[T]:
+        for number in itertools.count():
+            page = await self.read_page(calls.ReadPage(owner=run, book=calls.PLAN, number=number))
+            if page is None:
+                return
+            for line in page.split("\n"):
+                yield kind.validate_json(line)
+
+    async def add_sequence(self, call: calls.AddSequence) -> None:
+        [(count,)] = await self._storage.execute("SELECT count(*) FROM sequences")
+        if count >= MAX_SEQUENCES:
+            raise Refusal(Cause.BUFFER_FULL, f"{count} sequences are stored. Delete some.")
+        values = call.summary.id, call.summary.model_dump_json()
+        await self._storage.execute("REPLACE INTO sequences VALUES (?, ?)", *values)
+
+    async def list_sequences(self, call: calls.ListSequences) -> list[str]:
+        query = "SELECT summary FROM sequences WHERE id = coalesce(?, id) ORDER BY rowid DESC"
+        return await self._texts(query, call.id)
+
+    async def delete(self, owner: str) -> None:
+        """A sequence or a run. A run has its own copy of all that it needs of its sequence."""
+
+        def delete(database: sqlite3.Connection) -> None:
+            for statement in (
+                "DELETE FROM sequences WHERE id = ?",
+                "DELETE FROM runs WHERE id = ?",
+                "DELETE FROM pages WHERE owner = ?",
+                "DELETE FROM outcomes WHERE run = ?",
+            ):
+                database.execute(statement, (owner,))
+
+        await self._storage.transact(delete)
+
+    async def save(self, run: Run, armed: list[str], outcomes: Iterable[Outcome] = ()) -> None:
+        values = run.id, run.model_dump_json(), run.state.is_final, json.dumps(armed)
+        rows = [(run.id, seen.number, _OUTCOME.dump_json(seen).decode()) for seen in outcomes]
+
+        def save(database: sqlite3.Connection) -> None:
+            database.execute(
+                "INSERT INTO runs VALUES (?, ?, ?, ?) ON CONFLICT (id) DO UPDATE"
+                " SET run = excluded.run, ended = excluded.ended, armed = excluded.armed",
+                values,
+            )
+            database.executemany("REPLACE INTO outcomes VALUES (?, ?, ?)", rows)
+
+        await self._storage.transact(save)
+
+    async def unfinished(self) -> list[tuple[Run, list[str]]]:
+        rows = await self._storage.execute(
+            "SELECT run, armed FROM runs WHERE NOT ended OR armed != '[]'"
+        )
+        return [(Run.model_validate_json(run), json.loads(armed)) for run, armed in rows]
+
+    async def list_runs(self, call: calls.ListRuns) -> list[tuple[str, str]]:
+        query = "SELECT id, run FROM runs WHERE id = coalesce(?, id) ORDER BY rowid DESC"
+        values = call.id, call.limit, call.offset
+        return await self._storage.execute(f"{query} LIMIT ? OFFSET ?", *values)
+
+    async def read_outcomes(self, call: calls.ReadOutcomes) -> list[str]:
+        query = "SELECT outcome FROM outcomes WHERE run = ? AND number > ? ORDER BY number LIMIT ?"
+        return await self._texts(query, call.run, call.after, OUTCOMES_IN_A_CALL)
+
+    async def _texts(self, query: str, *values: object) -> list[str]:
+        return [text for (text,) in await self._storage.execute(query, *values)]
