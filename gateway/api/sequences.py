@@ -31,8 +31,10 @@ _FILE_BODY = {
 class CalibrationOptions(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    record: bool = Field(False, strict=True, description="Record over the next 10 s of the tape.")
-    trials: int = Field(8, ge=3, le=50)
+    record: bool = Field(
+        default=False, strict=True, description="Record over the next 10 s of the tape."
+    )
+    trials: int = Field(default=8, ge=3, le=50)
 
 
 @contextlib.asynccontextmanager
@@ -62,7 +64,9 @@ async def steer_run(core: CoreClient, run: object, action: Any) -> dict[str, Any
 
 
 def routes(core: CoreClient) -> APIRouter:
-    router = APIRouter(prefix="/api/v1", tags=["sequences"], dependencies=[Depends(_explain_errors)])
+    router = APIRouter(
+        prefix="/api/v1", tags=["sequences"], dependencies=[Depends(_explain_errors)]
+    )
     library = Library(partial(call_core, core))
     _add_sequence_routes(router, library)
     _add_run_routes(router, library)

@@ -63,7 +63,7 @@ class StartRun(Call):
     """Returns the `Run`."""
 
     run: Run
-    records_on: list[str] = []
+    records_on: list[str]
 
 
 class SteerRun(Call):

@@ -20,6 +20,7 @@ from gateway.sequences.runs import (
 MAX_FINDINGS = 1000
 MAX_CUES_IN_A_SECOND = 50
 BLACK = ("bl", "blk", "black")
+AUXILIARY = ("ax", "aux")
 
 # Assumed, for the estimate alone.
 _SEARCH_SPEED = 30
@@ -144,6 +145,10 @@ class _EditPlanner:
         self._check_machines()
         for group, take in zip(groups, plan.takes, strict=True):
             self._check_take(group, take)
+        unnamed = next((g[0] for g in groups if g[0].reel.casefold() in AUXILIARY), None)
+        if unnamed and self._uses_players:
+            text = f"{unnamed.reel} names no tape, so all its edits are taken from one."
+            plan.warn("reel", text, unnamed)
         self._check_overlaps()
         self._check_preroll()
         self._estimate()

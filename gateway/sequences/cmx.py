@@ -30,7 +30,7 @@ _EVENT = re.compile(
     r"(?P<transition>C|D|W\d{1,4}|K ?B|K ?O|K)(?: ?\(F\))?(?: (?P<frames>\d{1,4}))?",
     re.IGNORECASE | re.ASCII,
 )
-_NOTE = re.compile(r"(TITLE|FCM|SPLIT) ?:? ?(.*)|(M2|AUD) (.*)", re.IGNORECASE)
+_NOTE = re.compile(r"(TITLE(?= ?:)|SPLIT(?= ?:| \w+ DELAY)|FCM|M2|AUD)\b ?:? ?(.*)", re.IGNORECASE)
 _CLIP = re.compile(r"(FROM|TO|KEY) CLIP NAME ?: ?(.*)", re.IGNORECASE)
 _SPEED = re.compile(r"(.+?) ([-+]?\d{1,4}(?:[.,]\d*)?) (\S+)", re.ASCII)
 _SPLIT = re.compile(r"(AUDIO|VIDEO) DELAY ?=? ?(\S+)", re.IGNORECASE)
@@ -103,7 +103,7 @@ class _Reader:
         if line.partition(" ")[0].isdigit():
             self._take_event(number, line)
         elif note := _NOTE.fullmatch(line):
-            self._take_note(number, (note[1] or note[3]).upper(), note[2] or note[4] or "")
+            self._take_note(number, note[1].upper(), note[2])
         elif not line.startswith(("*", "#", ">")) and len(_TIMECODE.findall(line)) >= 4:
             raise _LineError("this looks like an event, but does not start with an event number")
         elif self._events:
@@ -129,7 +129,7 @@ class _Reader:
         elif kind == "SPLIT":
             if not (split := _SPLIT.fullmatch(text)):
                 raise _LineError("write SPLIT: AUDIO DELAY= 00:00:01:00, or VIDEO DELAY")
-            frames = self._rate.duration(Timecode.parse(split[2]))
+            frames = self._rate.duration(_label(split[2]))
             self._split = _Split(number, split[1].upper() == "VIDEO", frames)
         elif not self._events:
             raise _LineError(f"{kind} must follow the event that it belongs to")
@@ -156,7 +156,7 @@ class _Reader:
         lines = [e for e in self._events[-1].lines if e.reel.casefold() == note[1].casefold()]
         if not lines:
             raise _LineError(f"M2 names reel {note[1]}, which the event before it does not use")
-        start = str(Timecode.parse(note[3]))
+        start = str(_label(note[3]))
         for edit in [e for e in lines if e.source_in == start] or lines:
             edit.speed = round(float(note[2].replace(",", ".")) / self._rate.nominal, 3)
             if edit.speed == 0.999 and self._rate.pulled_down:
@@ -179,7 +179,7 @@ class _Reader:
                 "an event is a number, a reel, channels, a transition (C, D, W or K) "
                 "and four timecodes"
             )
-        labels = [Timecode.parse(time) for time in times]
+        labels = [_label(time) for time in times]
         if any(label.second_field for label in labels):
             raise _LineError("edits fall on whole frames")
         source_rate = self._counting(labels[:2])
@@ -267,6 +267,11 @@ class _Reader:
 
 
 _BEFORE_AN_EFFECT = (Transition.CUT, Transition.KEY_BACKGROUND)
+
+
+def _label(text: str) -> Timecode:
+    """CMX's own systems also mark drop frame with a comma."""
+    return Timecode.parse(text.replace(",", ";"))
 
 
 def _span(rate: Rate, first: Timecode, end: Timecode) -> tuple[int, int]:

@@ -46,6 +46,7 @@ class Conform(Job):
             for setting in _EDIT_SETTINGS:
                 member.command(setting)
         loaded: dict[str, str] = {}
+        last_player: Member | None = None
         head_starts: defaultdict[str, int] = defaultdict(int)
         async for take in self.store.plan(self.run.id, _TAKE):
             self.run.edit = take.edits[0][0]
@@ -57,6 +58,9 @@ class Conform(Job):
                 if loaded.setdefault(take.player, reel) != reel:
                     await self._change_tape(player, take.reel)
                     loaded[take.player] = reel
+            if last_player and last_player is not player:
+                last_player.stop()
+            last_player = player
             await self.save()
             await self._perform_take(take, player, head_starts)
         self.run.edit = None

@@ -151,7 +151,9 @@ class Crew:
     def wake(self) -> None:
         self._news.set()
 
-    async def until(self, condition: Callable[[], bool], deadline: int, *, heed: bool = True) -> bool:
+    async def until(
+        self, condition: Callable[[], bool], deadline: int, *, heed: bool = True
+    ) -> bool:
         """False if the deadline came first. With `heed`, trouble is raised."""
         expired = False
 

@@ -1,5 +1,6 @@
 """Runs a cue list. Only the next moments' cues are armed, so a list may be of any length."""
 
+import asyncio
 import math
 from collections import deque
 from collections.abc import Callable
@@ -45,6 +46,7 @@ class CueRun(Job):
     _zero = 0
     """The time in the list that this frame has."""
     _paused_at: int | None = None
+    _saving: asyncio.Task[None] | None = None
 
     def position(self) -> int | None:
         if self._origin is None:
@@ -80,15 +82,21 @@ class CueRun(Job):
         for name in self.records_on:
             self.crew.members[name].remember_settings()
         try:
-            with listening(self.crew.refused, self._refused), listening(self.crew.changed, self._look):
+            with (
+                listening(self.crew.refused, self._refused),
+                listening(self.crew.changed, self._look),
+            ):
                 await self._play()
         except BaseException:
             self.crew.halt()
             self._retire()
-            await self.save(self._unsaved)
             raise
-        self.run.edit = None
-        await self.save(self._unsaved)
+        else:
+            self.run.edit = None
+        finally:
+            if self._saving:
+                await self._saving
+            await self.save(self._unsaved)
 
     async def _play(self) -> None:
         latencies = [deck.transport.latency for deck in self._decks]
@@ -122,10 +130,17 @@ class CueRun(Job):
             self._retire()
             if following := (self._pending[0].cue if self._pending else upcoming):
                 self.run.edit = following.number
-            if self._unsaved:
-                outcomes, self._unsaved = self._unsaved, []
-                await self.save(outcomes)
+            self._save_meanwhile()
             self.changed.emit()
+
+    def _save_meanwhile(self) -> None:
+        """The next cue may be an exit, which must not wait for the disk."""
+        if self._saving and self._saving.done():
+            saved, self._saving = self._saving, None
+            saved.result()
+        if self._unsaved and not self._saving:
+            outcomes, self._unsaved = self._unsaved, []
+            self._saving = asyncio.create_task(self.save(outcomes))
 
     def _arm(self, cue: Cue, frame: int, lead: int) -> None:
         member = self.crew.members[cue.machine]

@@ -58,7 +58,9 @@ def _cue(entry: Any, rate: Rate, dialects: Mapping[str, str]) -> Cue:
     at = Timecode.parse(str(entry["at"]))
     if at.second_field:
         raise ListError("cues fall on whole frames")
-    message = codec.parse(send, dialect) if isinstance(send, str) else codec.from_json(send, dialect)
+    message = (
+        codec.parse(send, dialect) if isinstance(send, str) else codec.from_json(send, dialect)
+    )
     if len(wire := codec.encode(message)) > MAX_MESSAGE:
         raise ListError(f"a message is {MAX_MESSAGE} bytes at most")
     return Cue(

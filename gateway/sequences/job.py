@@ -87,7 +87,9 @@ class Job(ABC):
         await self.save(armed=False)
         deadline = self.clock.now() + LONGEST_WAIT
         if not await self.crew.until(lambda: self.run.state is State.RUNNING, deadline, heed=False):
-            raise Refusal(Cause.LATE, f"nobody resumed it in {LONGEST_WAIT // SECOND // 3600} hours.")
+            raise Refusal(
+                Cause.LATE, f"nobody resumed it in {LONGEST_WAIT // SECOND // 3600} hours."
+            )
 
     def broken_off(self, error: BaseException) -> tuple[Status, str]:
         """How the edit or cue that was in progress has ended."""

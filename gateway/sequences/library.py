@@ -5,7 +5,6 @@ import contextlib
 import hashlib
 import secrets
 from collections.abc import AsyncIterator, Awaitable, Callable
-from functools import cache
 from typing import Any, TypeVar
 
 from pydantic import TypeAdapter
@@ -18,13 +17,17 @@ from gateway.sequences.check import Plan, plan_cues, plan_edits
 from gateway.sequences.lists import Cue, Edit, Sequence, Summary
 from gateway.sequences.reading import read_sequence
 from gateway.sequences.report import CueRow, EditRow, Report, planned_cues, planned_edits
-from gateway.sequences.runs import Action, Facts, MessageFacts, Options, Outcome, Run
+from gateway.sequences.runs import Action, Facts, MessageFacts, Options, Outcome, Run, Take
 
 PAGE_ITEMS = 100
 PAGE_BYTES = 32 * 1024
 MESSAGES_IN_A_CALL = 20
 
 T = TypeVar("T")
+
+_JSON: dict[type, TypeAdapter[Any]] = {
+    kind: TypeAdapter(kind) for kind in (Edit, Cue, Take, EditRow, CueRow, Outcome)
+}
 
 
 class NotFoundError(Exception):
@@ -57,7 +60,9 @@ class Library:
             if not await self._call(calls.ListSequences(id=sequence.id)):
                 async with self._pages_for(sequence.id):
                     await self._write(sequence.id, calls.ITEMS, sequence.edits or sequence.cues)
-                    summary = Summary(**{key: getattr(sequence, key) for key in Summary.model_fields})
+                    summary = Summary(
+                        **{key: getattr(sequence, key) for key in Summary.model_fields}
+                    )
                     await self._call(calls.AddSequence(summary=summary))
         return sequence
 
@@ -136,7 +141,7 @@ class Library:
             while texts := await self._call(
                 calls.ReadOutcomes(run=run_id, after=outcomes[-1].number if outcomes else 0)
             ):
-                outcomes += map(_adapter(Outcome).validate_json, texts)
+                outcomes += map(_JSON[Outcome].validate_json, texts)
             await self._work(lambda: report.fill_in(outcomes))
             return report
 
@@ -165,7 +170,7 @@ class Library:
         if sequence.kind == "edits":
             return await self._work(lambda: plan_edits(sequence, options, facts))
         messages = list({(cue.machine, cue.wire) for cue in sequence.cues})
-        judged = {}
+        judged: dict[tuple[str, str], MessageFacts] = {}
         for start in range(0, len(messages), MESSAGES_IN_A_CALL):
             some = messages[start : start + MESSAGES_IN_A_CALL]
             answers = await self._call(calls.JudgeMessages(messages=some))
@@ -180,9 +185,7 @@ class Library:
             await self._call(calls.DropStrayPages(owner=owner))
             raise
 
-    async def _write(
-        self, owner: str, book: str, items: list[Any]
-    ) -> None:
+    async def _write(self, owner: str, book: str, items: list[Any]) -> None:
         for number, text in enumerate(await self._work(lambda: _paginate(items))):
             await self._call(calls.WritePage(owner=owner, book=book, number=number, text=text))
 
@@ -190,13 +193,8 @@ class Library:
         pages: list[str] = []
         while page := await self._call(calls.ReadPage(owner=owner, book=book, number=len(pages))):
             pages.append(page)
-        parse = _adapter(kind).validate_json
+        parse = _JSON[kind].validate_json
         return await self._work(lambda: [parse(line) for p in pages for line in p.split("\n")])
-
-
-@cache
-def _adapter(kind: Any) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)
 
 
 def _paginate(items: list[Any]) -> list[str]:
@@ -204,7 +202,7 @@ def _paginate(items: list[Any]) -> list[str]:
     pages: list[list[bytes]] = []
     size = 0
     for item in items:
-        line = _adapter(type(item)).dump_json(item)
+        line = _JSON[type(item)].dump_json(item)
         if not pages or len(pages[-1]) == PAGE_ITEMS or size + len(line) > PAGE_BYTES:
             pages.append([])
             size = 0

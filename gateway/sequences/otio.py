@@ -83,4 +83,4 @@ def _frames(time: Any, rate: Rate, place: str) -> int:
         raise ListError(f"{place} is at {time.rate:g} fps, and the rate is {rate.name}.")
     if abs(time.value - round(time.value)) > 0.01:
         raise ListError(f"{place} does not fall on whole frames.")
-    return int(round(time.value))
+    return round(float(time.value))

@@ -110,4 +110,6 @@ def planned_edits(sequence: Sequence, plan: Plan) -> list[EditRow]:
 
 
 def planned_cues(plan: Plan) -> list[CueRow]:
-    return [CueRow(number=c.number, machine=c.machine, message=c.message, at=c.at) for c in plan.cues]
+    return [
+        CueRow(number=c.number, machine=c.machine, message=c.message, at=c.at) for c in plan.cues
+    ]

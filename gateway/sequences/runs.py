@@ -21,15 +21,23 @@ class Options(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
 
-    mode: Mode = Field(Mode.PREVIEW, description="Nothing is recorded unless this says `record`.")
+    mode: Mode = Field(
+        default=Mode.PREVIEW, description="Nothing is recorded unless this says `record`."
+    )
     recorder: str | None = None
-    player: str | None = Field(None, description="For every reel that `reels` does not name.")
-    reels: dict[str, str] = Field({}, max_length=1000, description="A player for each reel.")
+    player: str | None = Field(
+        default=None, description="For every reel that `reels` does not name."
+    )
+    reels: dict[str, str] = Field(
+        default={}, max_length=1000, description="A player for each reel."
+    )
     effects: Literal["refuse", "cut", "skip"] = "refuse"
-    first: int = Field(1, ge=1, description="The number of the edit or cue to start from.")
+    first: int = Field(default=1, ge=1, description="The number of the edit or cue to start from.")
     last: Annotated[int, Field(ge=1)] | None = None
-    preroll: float = Field(4.0, ge=2, le=60, description="In seconds.")
-    attempts: int = Field(4, ge=1, le=10, description="How often to try for sync on one edit.")
+    preroll: float = Field(default=4.0, ge=2, le=60, description="In seconds.")
+    attempts: int = Field(
+        default=4, ge=1, le=10, description="How often to try for sync on one edit."
+    )
 
 
 class DeckFacts(BaseModel):
@@ -59,7 +67,7 @@ class Finding(BaseModel):
     severity: Literal["error", "warning"]
     code: str
     text: str
-    edit: int | None = Field(None, description="The number of the edit or cue.")
+    edit: int | None = Field(default=None, description="The number of the edit or cue.")
     line: int | None = None
 
 
@@ -70,13 +78,17 @@ class Load(BaseModel):
 
 class Check(BaseModel):
     ok: bool = True
-    problems: list[Finding] = Field([], description="Errors first; 1,000 of each kind at most.")
+    problems: list[Finding] = Field(
+        default=[], description="Errors first; 1,000 of each kind at most."
+    )
     errors: int = 0
     warnings: int = 0
-    count: int = Field(0, description="The edits or cues that would run.")
+    count: int = Field(default=0, description="The edits or cues that would run.")
     skipped: int = 0
     records: bool = False
-    loads: list[Load] = Field([], description="The reel that each player must hold at the start.")
+    loads: list[Load] = Field(
+        default=[], description="The reel that each player must hold at the start."
+    )
     tape_changes: int = 0
     estimated_seconds: int = 0
 
@@ -157,7 +169,7 @@ class Latency(BaseModel):
 class Calibration(BaseModel):
     play: Latency
     record: Latency | None = None
-    frame_accurate: bool | None = Field(None, description="Null if it could not be told.")
+    frame_accurate: bool | None = Field(default=None, description="Null if it could not be told.")
     verdict: str
 
 
@@ -172,9 +184,13 @@ class Run(BaseModel):
     phase: Literal["cueing", "preroll", "recording", "playing"] | None = None
     total: int
     done: int = 0
-    edit: int | None = Field(None, description="The edit or cue in progress, to resume from.")
-    position: str | None = Field(None, description="The record tape's or the timeline's time.")
-    load: Load | None = Field(None, description="The tape that it waits for.")
+    edit: int | None = Field(
+        default=None, description="The edit or cue in progress, to resume from."
+    )
+    position: str | None = Field(
+        default=None, description="The record tape's or the timeline's time."
+    )
+    load: Load | None = Field(default=None, description="The tape that it waits for.")
     detail: str = ""
     started_at: str = ""
     ended_at: str | None = None

@@ -23,6 +23,7 @@ from gateway.sequences.store import Store
 from gateway.storage import Storage
 from gateway.timescale import TimeScale
 from gateway.transports.moves import STOP
+from gateway.transports.transport import Transport
 
 ENDED_RUNS_SHOWN = 20
 RETURN_PATIENCE = 600 * SECOND
@@ -87,7 +88,8 @@ class Sequencer:
         """Only what a deck is doing when it is first seen can be that run's work."""
         clock = self._core.clock
         unseen = [deck for name, deck in self._core.decks.items() if name in armed]
-        stopping, deadline = [], clock.now() + RETURN_PATIENCE
+        stopping: list[Transport] = []
+        deadline = clock.now() + RETURN_PATIENCE
         while (unseen or any(t.guarding for t in stopping)) and clock.now() < deadline:
             for deck in [deck for deck in unseen if deck.online]:
                 unseen.remove(deck)

@@ -1,5 +1,6 @@
 """Sequences, runs and their outcomes in the state database."""
 
+import asyncio
 import itertools
 import json
 import sqlite3
@@ -15,6 +16,7 @@ from gateway.storage import Storage
 
 MAX_SEQUENCES = 500
 OUTCOMES_IN_A_CALL = 200
+DISK_PATIENCE = 10.0
 
 T = TypeVar("T")
 
@@ -55,10 +57,21 @@ class Store:
         await self._storage.execute(f"{_DROP_STRAY} AND owner = ?", call.owner)
 
     async def plan(self, run: str, kind: TypeAdapter[T]) -> AsyncIterator[T]:
-        for number in itertools.count():
-            page = await self.read_page(calls.ReadPage(owner=run, book=calls.PLAN, number=number))
+        """A page is read ahead, so that a slow disk does not make a cue late."""
+
+        def read(number: int) -> asyncio.Task[str | None]:
+            call = calls.ReadPage(owner=run, book=calls.PLAN, number=number)
+            return asyncio.create_task(self.read_page(call))
+
+        upcoming = read(0)
+        for number in itertools.count(1):
+            try:
+                page = await asyncio.wait_for(upcoming, DISK_PATIENCE)
+            except TimeoutError:
+                raise Refusal(Cause.LATE, "the state database does not answer.") from None
             if page is None:
                 return
+            upcoming = read(number)
             for line in page.split("\n"):
                 yield kind.validate_json(line)
 

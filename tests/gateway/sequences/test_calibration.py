@@ -1,0 +1,25 @@
+import pytest
+
+from firewire.clock import MS
+
+
+async def calibrate(suite, record):
+    run = await suite.library.calibrate("vtr1", 8, record=record)
+    return (await suite.report(run.id)).run.calibration
+
+
+@pytest.mark.parametrize(("jitter", "accurate"), [(2, True), (25, False)])
+async def test_it_finds_latencies_that_were_not_configured(build_suite, jitter, accurate):
+    suite = await build_suite(play_latency=170 * MS, record_latency=310 * MS, jitter=jitter * MS)
+    result = await calibrate(suite, record=True)
+    assert result.play.median_ms == pytest.approx(170, abs=jitter + 3)
+    assert result.record.median_ms == pytest.approx(310, abs=jitter + 3)
+    assert result.frame_accurate is accurate
+    ((first, end),) = suite.studio.recorded()
+    assert first > "01:00:00:00" and end < "01:00:10:00"
+
+
+async def test_without_a_yes_it_records_nothing(studio, suite):
+    result = await calibrate(suite, record=False)
+    assert result.play.median_ms == pytest.approx(120, abs=5)
+    assert (result.record, result.frame_accurate, studio.recorded()) == (None, None, [])

@@ -1,0 +1,68 @@
+"""The commands and routes, on a real gateway."""
+
+import json
+import subprocess
+from pathlib import Path
+
+from websockets.sync.client import connect
+
+from tests.support.processes import ESGATE, esgate, eventually
+
+EXAMPLE = Path(__file__).parents[3] / "examples" / "demo.edl"
+LIST = """\
+001 A1 AA/V C 01:00:02:00 01:00:02:05 01:00:02:00 01:00:02:05
+002 B2 AA/V C 01:00:03:00 01:00:03:01 01:00:02:05 01:00:02:06
+"""
+DECKS = {"player": "vtr1", "recorder": "vtr2"}
+
+
+def typing(text, *args):
+    command = [ESGATE, *map(str, args)]
+    return subprocess.run(command, input=text, capture_output=True, text=True, timeout=90)
+
+
+def test_edl_prints_a_list_or_its_fault(tmp_path):
+    edits = json.loads(esgate("edl", EXAMPLE, "--rate", "25", "--json").stdout)["edits"]
+    assert edits[1].items() >= {"reel": "DEMO", "source_in": "01:00:05:12"}.items()
+    (bad := tmp_path / "bad.edl").write_text(LIST.replace("02:06", "02:29"))
+    result = esgate("edl", bad, "--rate", "25")
+    assert result.returncode == 1 and result.stderr.startswith(f"{bad}: line 2: 01:00:02:29")
+
+
+def test_edit_asks_before_recording_and_for_each_new_reel(serve, tmp_path):
+    gateway, file, report = serve(), tmp_path / "cut.edl", tmp_path / "as-run.csv"
+    file.write_text(LIST)
+    command = ["edit", file, "--player", "vtr1", "--recorder", "vtr2", "--url", gateway.url]
+    refused = typing("", *command)
+    assert refused.returncode == 1 and gateway.http.get("/api/v1/runs").json() == []
+    result = typing("yes\n\n", *command, "--preroll", "2", "--report", report)
+    assert result.returncode == 0, result.stderr
+    assert "Load reel B2 into vtr1" in result.stderr and "2 of 2 edits done" in result.stdout
+    assert report.read_text().count(",landed,") == 2
+
+
+def test_a_run_reaches_the_stream_and_outlives_kill_9(serve, tmp_path):
+    gateway = serve(None, "--state", tmp_path)
+    post = gateway.http.post
+    assert post("/api/v1/sequences", content=b" " * (2**24 + 1)).status_code == 413
+    assert "line 1: " in post("/api/v1/sequences", content="001 R V C").json()["detail"]
+    assert post("/api/v1/runs/none/abort").status_code == 404
+    sequence = post("/api/v1/sequences?name=demo.edl", content=EXAMPLE.read_bytes()).json()
+    path = f"/api/v1/sequences/{sequence['id']}"
+    assert post(f"{path}/check", json=DECKS).json()["loads"] == [{"player": "vtr1", "reel": "DEMO"}]
+    assert post(f"{path}/runs", json={"recorder": "vtr2"}).status_code == 409
+    with connect(gateway.url.replace("http", "ws") + "/api/v1/stream", proxy=None) as socket:
+        run = post(f"{path}/runs", json=DECKS | {"mode": "record", "first": 2}).json()["id"]
+        while (change := json.loads(socket.recv(30))).get("topic") != "sequences":
+            pass
+    assert change["value"]["id"] == run
+    eventually(lambda: gateway.http.get(f"/api/v1/runs/{run}").json()["phase"])
+    gateway.process.kill()
+    gateway.process.wait()
+    gateway = serve(None, "--state", tmp_path)
+    assert "interrupted at edit 2" in esgate("sequence", "list", "--url", gateway.url).stdout
+    assert gateway.http.get(path).json() == sequence
+    assert gateway.machine("vtr2")["held_by"] is None
+    assert gateway.http.delete(path).status_code == 204
+    rows = gateway.http.get(f"/api/v1/runs/{run}/report").json()["edits"]
+    assert [row["status"] for row in rows] == ["interrupted", "not_run"]
