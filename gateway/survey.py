@@ -10,6 +10,7 @@ from typing import TypedDict, TypeVar
 from serial.tools.list_ports import comports
 
 from firewire.avc import tape
+from firewire.avc.changer import name_subunit
 from firewire.avc.general import find_subunits
 from firewire.bus import Node
 from firewire.clock import Clock
@@ -41,7 +42,7 @@ async def describe(node: Node) -> Device:
     if rom.is_avc:
         with contextlib.suppress(OSError):
             channel = FcpChannel.of(node)
-            names = [subunit.type_name for subunit in await find_subunits(channel)]
+            names = [await name_subunit(channel, each) for each in await find_subunits(channel)]
     return Device(guid=f"{rom.guid:016x}", vendor=rom.vendor, model=rom.model, subunits=names)
 
 

@@ -43,6 +43,9 @@ def describe_config(config: "Config") -> Iterator[str]:
     yield f"The configuration is valid: {describe_bus(config)}."
     for name, machine in config.machines.items():
         yield f"  {name} is {_describe_machine(machine)}"
+    for name, changer in config.changers.items():
+        feeds = ", ".join(changer.drives) or "no machine"
+        yield f"  {name} is a changer on {_describe_device(changer.guid)}; it feeds {feeds}"
     for port in config.ports:
         yield f"  {describe_port(config, port, port.url)}"
     web = config.web
@@ -82,6 +85,8 @@ def describe_port(config: "Config", port: "PortConfig", url: "LineUrl") -> str:
 
 def _describe_machine(machine: "MachineConfig") -> str:
     kind = f"{'an' if machine.type.startswith('a') else 'a'} {machine.type}"
+    if machine.type not in ("vtr", "atr", "telecine"):
+        return kind
     latency = machine.latency_ms
     subunit = "the disc subunit of " if machine.subunit == "disc" else ""
     return (

@@ -3,6 +3,7 @@
 from collections.abc import AsyncIterator, Iterator
 from pathlib import Path
 
+from esbus.timecode import RATES
 from firewire.bus import Node
 from firewire.fcp import FcpChannel
 from firewire.linux import LinuxBus
@@ -10,6 +11,8 @@ from gateway.config.schema import Config
 from gateway.doctor.deck import DeckCheck
 from gateway.doctor.findings import Finding, fault, fine, warning
 from gateway.survey import describe, device_files, title
+from gateway.transports.disc import DiscDriver
+from gateway.transports.tape import TapeDriver
 
 PCI_DEVICES = Path("/sys/bus/pci/devices")
 
@@ -19,7 +22,9 @@ _OHCI_CLASS = "0x0c0010"
 async def check_bus(
     bus: LinuxBus, config: Config | None, *, move_tape: bool
 ) -> AsyncIterator[Finding]:
-    wanted = {machine.guid: name for name, machine in config.machines.items()} if config else {}
+    wanted: dict[int | None, str] = {}
+    for section in (config.changers, config.machines) if config else ():
+        wanted |= {settings.guid: name for name, settings in section.items()}
     for finding in _check_files(bus):
         yield finding
     for guid, name in wanted.items():
@@ -79,9 +84,9 @@ async def _check_device(
         yield fault(
             subject, "it does not answer AV/C.", "Set it to VTR mode and to remote control."
         )
-    if "tape" in subunits:
+    if "tape" in subunits or "disc" in subunits:
         rate = config.timeline.rate if config and name else None
-        async for finding in DeckCheck(subject, FcpChannel.of(node), node.clock).run(
-            rate, move_tape
-        ):
+        driver = TapeDriver() if "tape" in subunits else DiscDriver(rate or RATES["25"])
+        check = DeckCheck(subject, driver, FcpChannel.of(node), node.clock)
+        async for finding in check.run(rate, move_tape):
             yield finding

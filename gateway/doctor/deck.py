@@ -1,4 +1,4 @@
-"""What a tape deck answers. Only `_try_playing` sends a control command."""
+"""What a deck answers. Only `_try_playing` sends a control command."""
 
 import contextlib
 from collections.abc import AsyncIterator, Iterator
@@ -9,6 +9,7 @@ from firewire.fcp import FcpChannel, FcpError
 from gateway.doctor.findings import Finding, fault, fine, warning
 from gateway.survey import RATE_AT, field_rate
 from gateway.transports import moves
+from gateway.transports.driver import Driver
 from gateway.transports.moves import Motion, Move
 from gateway.transports.tape import TapeDriver
 
@@ -23,11 +24,12 @@ _CHECK_THE_SWITCH = "Set it to VTR mode, and its Local/Remote switch to i.LINK."
 
 
 class DeckCheck:
-    def __init__(self, subject: str, channel: FcpChannel, clock: Clock) -> None:
+    def __init__(self, subject: str, driver: Driver, channel: FcpChannel, clock: Clock) -> None:
         self._subject = subject
         self._channel = channel
         self._clock = clock
-        self._driver = TapeDriver()
+        self._driver = driver
+        self._medium = "cassette" if isinstance(driver, TapeDriver) else "disc"
         self._frames: list[str] = []
 
     async def run(self, rate: Rate | None, move_tape: bool) -> AsyncIterator[Finding]:
@@ -37,8 +39,9 @@ class DeckCheck:
             if state:
                 try:
                     yield await self._check_functions()
-                    yield await self._check_standard(rate)
-                    yield await self._check_cassette(state)
+                    if isinstance(self._driver, TapeDriver):
+                        yield await self._check_standard(rate)
+                    yield await self._check_medium(state)
                     if move_tape:
                         yield await self._try_playing()
                 except FcpError as error:
@@ -103,23 +106,27 @@ class DeckCheck:
             return fault(self._subject, text, f'Set timeline.rate = "{RATE_AT[hertz]}".')
         return fine(self._subject, f"its video is {hertz} Hz.")
 
-    async def _check_cassette(self, state: Move) -> Finding:
+    async def _check_medium(self, state: Move) -> Finding:
         medium = label = None
         with contextlib.suppress(FcpError):
             medium = await self._driver.read_medium(self._channel)
         if state == moves.EJECT or (medium and not medium.present):
-            return warning(self._subject, "there is no cassette.", "Load one, to check timecode.")
+            return warning(
+                self._subject, f"there is no {self._medium}.", "Load one, to check timecode."
+            )
         with contextlib.suppress(FcpError):
             label = await self._label()
-        cassette = (
-            "the write-protected cassette" if medium and medium.write_protected else "the cassette"
+        loaded = (
+            f"the write-protected {self._medium}"
+            if medium and medium.write_protected
+            else f"the {self._medium}"
         )
         if label is None:
             remedy = (
                 "Some decks read none until the tape plays. Cues and edits need a striped tape."
             )
-            return warning(self._subject, f"{cassette} shows no timecode here.", remedy)
-        return fine(self._subject, f"{cassette} is at {label}.")
+            return warning(self._subject, f"{loaded} shows no timecode here.", remedy)
+        return fine(self._subject, f"{loaded} is at {label}.")
 
     async def _label(self) -> Timecode | None:
         return (await self._driver.read_position(self._channel)).label
@@ -127,7 +134,7 @@ class DeckCheck:
     async def _try_playing(self) -> Finding:
         rest = (await self._driver.read_state(self._channel)).state
         if rest not in (moves.STOP, moves.PAUSE) or rest is None:
-            remedy = "Stop it with a cassette in, and run this again."
+            remedy = f"Stop it with a {self._medium} in, and run this again."
             return warning(self._subject, "it was not played: it is busy or empty.", remedy)
         try:
             played, counted = await self._obeys(moves.PLAY), await self._counts()

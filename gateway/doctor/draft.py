@@ -31,10 +31,14 @@ class _Found:
     def subunit(self) -> str | None:
         return next((kind for kind in _DRIVEN if kind in self.device["subunits"]), None)
 
+    @property
+    def is_changer(self) -> bool:
+        return "changer" in self.device["subunits"]
+
 
 async def draft_config() -> str:
     found, hint = await survey_linux_bus(_ask)
-    if not any(each.subunit for each in found):
+    if not any(each.subunit or each.is_changer for each in found):
         raise StartupError(f"No deck was found. {hint} `esgate doctor` tells more.")
     # By GUID, so that names and addresses do not depend on the order of plugging in.
     return "\n".join(_lines(sorted(found, key=lambda each: each.device["guid"]))) + "\n"
@@ -55,20 +59,29 @@ def _lines(found: Sequence[_Found]) -> Iterator[str]:
     yield '\n[firewire]\nbus = "linux"'
     yield '\n[web]\nlisten = "127.0.0.1:8345"'
     names: list[str] = []
-    addresses = itertools.count(FIRST_TRIBUTARY, 2)
+    addresses, changers = itertools.count(FIRST_TRIBUTARY, 2), itertools.count(1)
     for each in found:
         name, guid = title(each.device), each.device["guid"]
-        if not each.subunit:
-            yield f"\n# {name}, {guid}, is left out: it has no tape or disc subunit."
+        if not (each.subunit or each.is_changer):
+            yield f"\n# {name}, {guid}, is left out: it has no tape, disc or changer subunit."
         elif each.hertz not in (hertz, None):
             yield f"\n# {name}, {guid}, is left out: at {each.hertz} Hz it needs another gateway."
-        else:
+        elif each.subunit:
             names.append(f"vtr{len(names) + 1}")
             yield f'\n[machines.{names[-1]}]  # {name}\ntype = "vtr"\nguid = "{guid}"'
             if each.subunit == "disc":
                 yield 'subunit = "disc"'
             yield f"address = 0x{next(addresses):04X}"
             yield "latency_ms = { play = 120, record = 200 }  # a guess; see `esgate calibrate`"
+        if each.is_changer:
+            drives = f'["{names[-1]}"]' if each.subunit and each.hertz in (hertz, None) else "[]"
+            yield f'\n[changers.changer{next(changers)}]  # {name}\nguid = "{guid}"'
+            yield f"drives = {drives}  # the machines that it feeds, in the order of its drives"
+    if names:
+        yield from _port_lines(names)
+
+
+def _port_lines(names: Sequence[str]) -> Iterator[str]:
     machines = "machines = [" + ", ".join(f'"{name}"' for name in names) + "]"
     yield f'\n[[ports]]\nurl = "tcp://127.0.0.1:3245"\nprotocol = "esbus"\n{machines}'
     # Nothing tells what is on the far end of a serial port, so none is taken unasked.

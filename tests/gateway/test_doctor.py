@@ -14,7 +14,9 @@ from firewire.sim.deck import PAUSED, RECORDING, STOPPED
 from gateway.config import parse_config
 from gateway.doctor import host
 from gateway.doctor.deck import DeckCheck
+from gateway.simulation import simulated_bus
 from gateway.survey import title
+from gateway.transports.tape import TapeDriver
 from tests.support.processes import esgate, eventually
 from tests.support.shim import dv_deck
 
@@ -90,7 +92,7 @@ async def test_a_deck_is_left_as_it_was_found(state, sent):
     bus.plug(device)
     device.deck.command(state)
     await asyncio.sleep(1)
-    check = DeckCheck("vtr1", FcpChannel.of(bus.nodes[GUID]), clock)
+    check = DeckCheck("vtr1", TapeDriver(), FcpChannel.of(bus.nodes[GUID]), clock)
     levels = {finding.level async for finding in check.run(None, move_tape=True)}
     assert (controls(device), device.deck.state) == (sent, state)
     assert levels == ({"ok"} if sent else {"ok", "warn"})
@@ -131,6 +133,42 @@ def test_init_scan_writes_a_configuration_that_runs(shim, serve):
     assert not any(map(controls, decks))
     gateway = serve(toml.replace(":3245", ":0").replace(":8345", ":0"), env=shim.env)
     eventually(lambda: gateway.machine("vtr2")["online"])
+
+
+def test_a_jukebox_is_drafted_as_a_drive_and_its_changer_and_passes(shim, doctor):
+    jukebox = f"""
+        firewire.bus = "sim"
+        machines.cd = {{ type = "vtr", subunit = "disc", guid = "{GUID:016x}" }}
+        changers.box = {{ guid = "{GUID:016x}", drives = ["cd"], volumes = {{ cd = 1 }} }}
+    """
+    built = shim.do(simulated_bus, parse_config(jukebox, "the test"), shim.clock)
+    device = built.devices[GUID]
+    shim.do(built.unplug, device)
+    shim.do(shim.bus.plug, device)
+    toml = esgate("init", "--scan", env=shim.env).stdout
+    written = tomllib.loads(toml)
+    assert written["machines"]["vtr1"]["subunit"] == "disc"
+    assert written["changers"] == {"changer1": {"guid": f"{GUID:016x}", "drives": ["vtr1"]}}
+    result = doctor(toml=toml)
+    assert result.returncode == 0 and "it cannot record" in result.stdout
+
+
+def test_check_tells_what_every_kind_of_port_does(tmp_path):
+    (file := tmp_path / "studio.toml").write_text(f"""{CONFIG}
+        ports = [
+            {{ url = "pty:a", protocol = "sony9pin", machines = ["vtr1"], self_arming = true }},
+            {{ url = "pty:b", protocol = "esbus-controller", tributaries = [0x8290, 0x8292] }},
+            {{ url = "pty:c", machines = ["vtr1"], breaks = false }},
+        ]
+        changers.box = {{ guid = "0000000000000001", drives = ["vtr1"] }}
+    """)
+    assert esgate("check", file).stdout.splitlines()[2:6] == [
+        "  box is a changer on device 0000000000000001; it feeds vtr1",
+        "  sony9pin on pty:a: vtr1; device type DSR-1500; edit delay 7 frames; "
+        "RECORDS WITHOUT BEING ARMED",
+        "  esbus-controller on pty:b: polls 8290, 8292",
+        "  esbus on pty:c: vtr1 8280; no BREAK",
+    ]
 
 
 def test_init_scan_prints_nothing_when_there_is_no_deck(shim):

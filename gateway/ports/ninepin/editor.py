@@ -52,7 +52,7 @@ class Editor:
         self.activity = Status(0)
         """The bits of the preview, review or auto edit that is under way."""
         self._delay = delay
-        self._rate = machine.rate
+        self._rate = machine.tracker.rate
         self._clock = machine.timebase.clock
         self._scale = TimeScale(machine.timebase)
         self._bookings: list[_Booking] = []
@@ -183,7 +183,7 @@ class Editor:
             self._book(command, frame)
 
     def _book(self, command: Message, frame: int) -> None:
-        field = 2 * (frame % self._rate.frames_per_day)
+        field = 2 * (frame % self._scale.rate.frames_per_day)
         cancel = self.machine.events.schedule(command, self._scale, field, self)
         self._bookings.append(_Booking(command, frame, cancel))
 

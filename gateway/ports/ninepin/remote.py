@@ -56,7 +56,7 @@ class Remote:
     def __init__(self, editor: Editor, device_code: bytes) -> None:
         self._editor = editor
         self._machine = machine = editor.machine
-        self._rate = machine.rate
+        self._rate = machine.tracker.rate
         self._senses = senses = Senses(machine)
         self._in, self._out = _Point(self._rate.label(0)), _Point(self._rate.label(0))
         self._auto_mode = False

@@ -27,7 +27,7 @@ class Senses:
         """The machine's word for the last jog, variable or shuttle, and the controller's."""
         self._machine = machine
         self._tracker = machine.tracker
-        self._rate = machine.rate
+        self._rate = machine.tracker.rate
         self._shown: int | None = None
         self._locked = False
         self._tracker.jumped.connect(self._lose_lock)
