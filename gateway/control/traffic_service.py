@@ -67,7 +67,7 @@ class Tap:
         self._connect(node.fcp_response, partial(self._note, None, node, True))
 
     def _connect(self, signal: Signal[P], listener: Callable[P, object]) -> None:
-        signal.connect(listener)
+        signal.connect(listener, first=True)  # or a response would follow the command it sets off
         self._connections.callback(signal.disconnect, listener)
 
     def _note(self, port: Port | None, source: Line | Node, incoming: bool, data: bytes) -> None:

@@ -118,6 +118,16 @@ async def test_the_tap_is_on_only_while_it_is_read_and_says_what_it_lost(studio)
     assert await tap.read(ReadTraffic()) == {"dropped": 1, "sources": {}, "chunks": []}
 
 
+async def test_commands_and_responses_are_tapped_in_their_order(studio):
+    tap = Tap(studio.core)
+    await tap.read(ReadTraffic(afresh=True))
+    studio.vtr1.send("STD PLAY")
+    await studio.run(seconds=0.5)
+    records = list(TrafficDecoder().decode(Batch(**await tap.read(ReadTraffic()))))
+    directions = " ".join(record.direction for record in records if record.machines == ["vtr1"])
+    assert "out in out in" in directions and "out out" not in directions
+
+
 async def test_a_slow_watcher_loses_the_oldest_and_is_told():
     watcher, records = Watcher(Filter()), decoded(DECK, ">00 20 C3 75", ">00 20 C4 60")
     for record in [records[0]] * 3 + [records[1]] * MAX_UNSENT:
