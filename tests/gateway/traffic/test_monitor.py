@@ -16,6 +16,7 @@ from gateway.control.traffic_service import MAX_CHUNKS, Tap
 from gateway.traffic.decoder import TrafficDecoder
 from gateway.traffic.records import Dropped, Filter
 from tests.support.processes import ESGATE, esgate
+from tests.support.studio import TWO_DECKS
 from tests.support.wire import block, h
 
 BREAK = "FF 00 00"
@@ -136,7 +137,8 @@ async def test_a_slow_watcher_loses_the_oldest_and_is_told():
 
 
 def test_the_websocket_filters_and_names_a_bad_filter(serve):
-    gateway = serve()
+    nine_pin = '[[ports]]\nurl = "tcp://127.0.0.1:0"\nprotocol = "sony9pin"\nmachines = ["vtr1"]\n'
+    gateway = serve(TWO_DECKS.format(rate="25") + nine_pin)
     url = f"ws{gateway.url[4:]}/api/v1/traffic"
     with connect(f"{url}?side=avc&machine=vtr2&match=control", proxy=None) as socket:
         assert json.loads(socket.recv(30)) == {"type": "watching"}
@@ -144,6 +146,10 @@ def test_the_websocket_filters_and_names_a_bad_filter(serve):
         gateway.wire(0x8282).send("STD PLAY")
         record = json.loads(socket.recv(30))
     assert (record["machines"], record["hex"]) == (["vtr2"], "00 20 C3 75")
+    with connect(f"{url}?side=sony9pin", proxy=None) as socket:
+        socket.recv(30)
+        gateway.connect(1).sendall(h("20 00 20"))
+        assert [json.loads(socket.recv(30))["text"] for _ in range(2)] == ["STOP", "ACK"]
     refusal = pytest.raises(ConnectionClosedError, match="side: Input should be")
     with connect(f"{url}?side=usb", proxy=None) as socket, refusal:
         socket.recv(30)
