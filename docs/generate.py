@@ -8,11 +8,15 @@ from esbus.compounds import Record
 from esbus.dialects import common
 from esbus.table import Entry, Field, Keyword
 from firewire.sim.virtual_time import VirtualTimeLoop
-from gateway.config import demo_config
+from gateway.config import parse_config
 from gateway.core import Core
 from gateway.machines.machine import Machine
+from gateway.machines.types import DECK_MACHINES
 
 FOLDER = Path(__file__).with_name("reference")
+ONE_OF_EACH = '[firewire]\nbus = "sim"\n' + "".join(
+    f'[machines.{kind}]\ntype = "{kind}"\n' for kind in DECK_MACHINES
+)
 
 
 def pages() -> dict[Path, str]:
@@ -23,7 +27,7 @@ def pages() -> dict[Path, str]:
 async def _pages() -> dict[Path, str]:
     loop = asyncio.get_running_loop()
     assert isinstance(loop, VirtualTimeLoop)
-    core = Core(demo_config(), loop.clock)
+    core = Core(parse_config(ONE_OF_EACH, "the reference studio"), loop.clock)
     await asyncio.sleep(1)
     texts = {FOLDER / f"{m.dialect.name}.md": "\n".join(_page(m)) for m in core.machines.values()}
     await core.close()

@@ -10,6 +10,8 @@ from functools import cached_property
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from esbus.timecode import FineTimecode, SignedTimecode, Timecode
+
 if TYPE_CHECKING:
     from esbus.kinds import Kind
 
@@ -90,6 +92,10 @@ class Message:
     def __getitem__(self, param: str) -> Any:
         return self.args[param]
 
+    def labels(self) -> Iterator[Timecode]:
+        """Every timecode in it, however deep."""
+        return _labels(self.args)
+
 
 @dataclass(frozen=True, slots=True)
 class Item:
@@ -139,3 +145,18 @@ def _flatten(rows: Iterable[object]) -> Iterator[object]:
     """A table may keep a family of rows in tuples."""
     for row in rows:
         yield from _flatten(row) if isinstance(row, tuple) else (row,)
+
+
+def _labels(value: object) -> Iterator[Timecode]:
+    match value:
+        case Timecode():
+            yield value
+        case SignedTimecode() | FineTimecode():
+            yield value.label
+        case Message():
+            yield from value.labels()
+        case Item():
+            yield from _labels(value.value)
+        case dict() | tuple():
+            for member in value.values() if isinstance(value, dict) else value:
+                yield from _labels(member)

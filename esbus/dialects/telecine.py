@@ -25,6 +25,7 @@ from esbus.timecode import Timecode
 
 TMS, TMP = MotionClass.TMS, MotionClass.TMP
 
+LINES_525, LINES_625 = 0x00, 0x01
 MAGNITUDE = Number(2)
 STANDARD = 0x8000
 """The supplement leaves each magnitude's standard value to the machine."""
@@ -59,7 +60,7 @@ _NAMES = {"fields": ListOf(FIELD)}
 _TRANSITION = {"duration": Number(2), **_NAMES}
 _DIRT = NamedCode({"off": 0x00, "maximum": 0xFE, "local": LOCAL})
 _GRAIN = NamedCode({"off": 0x00, "automatic": 0x11, "local": LOCAL})
-_STANDARD = NamedCode({"lines525": 0x00, "lines625": 0x01, "local": LOCAL})
+_STANDARD = NamedCode({"lines525": LINES_525, "lines625": LINES_625, "local": LOCAL})
 _PATTERN = NamedCode({"off": 0x00, "staircase": 0x01, "sawtooth": 0x02, "bars": 0x03, "local": LOCAL})
 _AUDIO_SOURCES = {"channel_1": Choice(AudioSource), "channel_2": Choice(AudioSource)}
 _GAIN = {"gain": BYTE, "mode": Choice(Agc)}
@@ -172,7 +173,7 @@ LOCAL_LOCKOUT_TALLY = Field(0x7A, "LOCAL LOCKOUT TALLY", "LLOT", value=Choice(Sw
 TIMECODE_ATTRIBUTES = Field(0x7B, "TIMECODE ATTRIBUTES", "TCAT", value=Choice(FrameCount), default=FrameCount.FRAMES_25, presettable=True)
 LOOP_RANGE = Field(0x7C, "LOOP RANGE", "LORA", value=Record({"upper": BYTE, "lower": BYTE}), default={"upper": 25, "lower": 25}, presettable=True)
 REFERENCE_FRAME_TALLY = Field(0x7D, "REFERENCE FRAME TALLY", "REFT", value=Record(_REFERENCE_FRAME), default={"source": 0, "display": Switch.OFF})
-VIDEO_STANDARD_TALLY = Field(0x7E, "VIDEO STANDARD TALLY", "VIST", value=_STANDARD, default=_STANDARD.names["lines625"])
+VIDEO_STANDARD_TALLY = Field(0x7E, "VIDEO STANDARD TALLY", "VIST", value=_STANDARD, default=LINES_625)
 ON_AIR_TALLY = Field(0x7F, "ON AIR TALLY", "ONAT", value=Choice(LocalSwitch), default=LocalSwitch.OFF)
 NORMALIZED_FIELDS = Field(0x80, "NORMALIZED FIELDS", "NORF", value=Enclosed(FIELD))
 AUTO_CONTROLLED_FIELDS = Field(0x81, "AUTO CONTROLLED FIELDS", "AUTF", value=Enclosed(FIELD))

@@ -17,7 +17,7 @@ TIME_OF_DAY = "time-of-day"
 
 
 class MachineConfig(DeckSettings):
-    type: Literal["vtr"]
+    type: Literal["vtr", "atr", "telecine"]
     guid: Guid | None = None
     subunit: Literal["tape", "disc"] = "tape"
     address: Address | None = None

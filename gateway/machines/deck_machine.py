@@ -2,18 +2,24 @@
 
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
+from enum import IntEnum
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
-from esbus.table import Keyword, Message
+from esbus.dialects.parameters import Validity
+from esbus.table import Field, Keyword, Message
+from esbus.timecode import Rate, Timecode
 from firewire.clock import SECOND
-from gateway.machines import processes
 from gateway.machines.events import Plan
 from gateway.machines.machine import Machine
 from gateway.machines.motion import MotionControl
+from gateway.machines.positioning import Positioning, SyncFields
 from gateway.machines.request import Request
+from gateway.machines.selections import preset_field
+from gateway.machines.tape_codes import CodeFields, TapeCodes
 from gateway.refusal import Cause, Refusal
+from gateway.timescale import TimeScale
 from gateway.transports import moves
 from gateway.transports.moves import PLAY, STOP, Move
 from gateway.transports.timed import TimedMove
@@ -25,13 +31,19 @@ log = logging.getLogger(__name__)
 
 
 class DeckMachine(Machine, ABC):
+    code_fields: ClassVar[CodeFields]
+    sync_fields: ClassVar[SyncFields]
+
     def __init__(self, name: str, transport: Transport) -> None:
         super().__init__(name, transport.timebase)
         self.transport = transport
         self.tracker = transport.tracker
         self.motion = MotionControl(name, transport, self.keyword_for)
+        self.codes = TapeCodes(transport, self.code_fields, self._code_selection, self.timer_rate)
+        self.positioning = Positioning(self)
         self.first_moves: dict[Keyword, Callable[[Message], Move]] = {}
         """For each command that starts with a known move, which the engine can send."""
+        self.codes.redefined.connect(self.events.redefine)
         transport.changed.connect(self.refresh)
         transport.lost.connect(self.announce_failure)
         transport.stuck_in_record.connect(self._raise_alarm)
@@ -52,13 +64,32 @@ class DeckMachine(Machine, ABC):
 
     @property
     def frame(self) -> int | None:
-        return self.tracker.frame(self.timebase.clock.now())
+        return self.codes.frame
+
+    @property
+    def fixed_speed(self) -> float:
+        """What the dialect's speeds are multiples of, itself in multiples of the deck's play."""
+        return 1.0
+
+    @property
+    def parks_within(self) -> int:
+        return 0
+
+    def timer_rate(self) -> Rate:
+        return self.tracker.rate
+
+    def equipment(self) -> Hashable:
+        return self.transport.monitor.moves, self.online
+
+    def lacks_steps(self) -> str | None:
+        can_step = any(move.step or 0 < move.speed < 1 for move in self.transport.monitor.moves)
+        return None if can_step else "the deck has neither frame steps nor slow motion"
 
     def status(self) -> dict[str, Any]:
         monitor, frame = self.transport.monitor, self.frame
         return super().status() | {
             "state": monitor.state.motion.value if self.online else "offline",
-            "timecode": None if frame is None else str(self.rate.label(frame)),
+            "timecode": None if frame is None else str(self.tracker.rate.label(frame)),
             "speed": round(self.tracker.speed, 2) if self.online else 0,
             "tally": {
                 "command": self.motion.keyword.slug,
@@ -68,8 +99,13 @@ class DeckMachine(Machine, ABC):
             "problem": None if self.online else monitor.why_offline,
         }
 
+    def refresh(self) -> None:
+        self.codes.review()
+        super().refresh()
+
     def reset(self, request: Request) -> None:
         super().reset(request)
+        self.codes.reset()
         self.motion.abandon()
 
     async def close(self) -> None:
@@ -82,6 +118,16 @@ class DeckMachine(Machine, ABC):
         self.transport.lost.disconnect(self.announce_failure)
         self.transport.monitor.close()
 
+    # Events
+
+    def counts_on_medium(self, source: Field) -> bool:
+        return source in self.code_fields
+
+    def locate(self, source: Field, trigger: Timecode) -> tuple[TimeScale, int]:
+        if self.counts_on_medium(source):
+            return self.tracker, 2 * self.codes.place(source, trigger) + trigger.second_field
+        return super().locate(source, trigger)
+
     def planning_conditions(self) -> Hashable:
         monitor = self.transport.monitor
         return (
@@ -91,7 +137,12 @@ class DeckMachine(Machine, ABC):
             monitor.medium,
             monitor.moves,
             self.transport.guarding,
+            self.motion.lag,
+            self.positioning.sync_speed,
         )
+
+    def plan(self, commands: Sequence[Message]) -> list[Plan]:
+        return [self.plan_motion(c) if c.keyword.motion else Plan() for c in commands]
 
     def plan_motion(self, command: Message) -> Plan:
         lead = self.transport.latency.play
@@ -106,15 +157,22 @@ class DeckMachine(Machine, ABC):
     def plan_edit(self, sender: TimedMove | None) -> Plan:
         return Plan(self.transport.latency.record, sender, edit_lag=self.motion.lag)
 
+    # Motion
+
     def add_single_moves(self, table: dict[Keyword, Callable[[Message], Move]]) -> None:
         self.first_moves |= table
         self.commands |= dict.fromkeys(table, self.start_single_move)
 
     def start_single_move(self, request: Request) -> None:
         move = self.first_moves[request.message.keyword](request.message)
-        if move in (STOP, moves.EJECT) and not request.timing:
-            self._drop_entries(Refusal(Cause.INTERRUPTED, "the tape was stopped."))
-        self.motion.move(request, move)
+        try:
+            self.motion.move(request, move)
+        finally:  # Only now, since an ATR's strobe counts as an exit for as long as it records.
+            if move in (STOP, moves.EJECT) and not request.timing:
+                self._drop_entries(Refusal(Cause.INTERRUPTED, "the tape was stopped."))
+
+    def play_at(self, speed: float) -> Move:
+        return self.at_speed(speed * self.fixed_speed, with_picture=True)
 
     def at_speed(self, speed: float, *, with_picture: bool) -> Move:
         move = moves.nearest(self.transport.monitor.moves, speed, with_picture=with_picture)
@@ -122,17 +180,54 @@ class DeckMachine(Machine, ABC):
             raise Refusal(Cause.NOT_EQUIPPED, "the deck cannot play in that direction.")
         return move
 
-    def start_process(self, request: Request, process: Callable[..., Any], *args: object) -> None:
+    def start_process(
+        self,
+        request: Request,
+        process: Callable[..., Any],
+        *args: object,
+        tally: Keyword | None = None,
+    ) -> None:
         self.transport.check(PLAY)
-        self.motion.run(request, partial(process, *args))
+        self.motion.run(request, partial(process, *args), tally)
 
-    def start_sync(self, request: Request, point: int, preroll: int, allowed: float) -> None:
-        """The preroll starts at the command's trigger, or else on its arrival."""
-        start = request.timing.trigger_at if request.timing else self.timebase.clock.now()
-        self.motion.servo.disarm()
-        play = request.sent or self.transport.start(PLAY)
-        at = start + self.rate.frames_to_ns(preroll)
-        self.start_process(request, processes.sync, play, point, at, allowed)
+    # Fields
+
+    def motion_tally(self) -> dict[str, Any]:
+        return {"keyword": self.motion.keyword, "success": self.motion.level}
+
+    def velocity(self) -> float:
+        return self.tracker.speed / self.fixed_speed if self.online else 0.0
+
+    def code_from_tape(self) -> dict[str, Any]:
+        time = self.codes.label(self.code_fields.timecodes[0])
+        return {"validity": self.codes.validity, "time": time}
+
+    def selected_code(self, identifiers: type[IntEnum]) -> dict[str, Any]:
+        invalid = self.codes.validity is Validity.NOT_VALID
+        return {
+            "identifier": identifiers["INVALID"]
+            if invalid
+            else identifiers(self._code_selection()),
+            "time": self.codes.label(self.code_fields.selected),
+        }
+
+    def select_tape_code(self, request: Request) -> None:
+        self.select(self.code_fields.selection, request)
+        self.events.redefine()
+
+    def preset(self, request: Request) -> None:
+        self.store(preset_field(request.message), request["item"].value)
+
+    def store(self, field: Field, value: Any) -> None:
+        if field in self.code_fields:
+            self.codes.preset(field, self.codes.rate(field).frame(value))
+            return
+        if field is self.sync_fields.point:
+            self.codes.place(self.code_fields.selected, value)
+        self.settings[field] = value
+
+    def _code_selection(self) -> int:
+        return int(self.settings[self.code_fields.selection])
 
     def _drop_entries(self, why: Refusal) -> None:
         self.events.drop_entries(Refusal(why.cause, f"the record entry was dropped: {why}"))

@@ -11,7 +11,7 @@ import logging
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 from esbus.codec import encode, show
 from esbus.dialects import common
@@ -26,7 +26,7 @@ from native.engine import Outcome, Report, Timeline
 BUFFER_BYTES = 4096
 MAX_STEPS = 2048
 SETTING_LEAD = 40 * MS
-"""How far a setting runs ahead of a later command in its event, which may depend on it."""
+"""How far a setting runs ahead of a later command on its trigger, which may depend on it."""
 
 log = logging.getLogger(__name__)
 
@@ -56,12 +56,15 @@ class Plan:
 
 class Host(Protocol):
     name: str
+    keeps_order: ClassVar[bool]
 
     @property
     def is_recording(self) -> bool: ...
 
     def locate(self, source: Field, trigger: Timecode) -> tuple[TimeScale, int]:
         """The scale that a field counts on, and the trigger's place on it, in fields of the day."""
+
+    def counts_on_medium(self, source: Field) -> bool: ...
 
     def check(self, message: Message) -> None: ...
 
@@ -133,8 +136,11 @@ class Events:
     def free_bytes(self) -> int:
         return BUFFER_BYTES - sum(len(encode(e.definition)) for e in self._named())
 
-    def count(self, keyword: Keyword) -> int:
-        return sum(step.command.keyword is keyword for step in self._steps())
+    def __len__(self) -> int:
+        return len(self._named())
+
+    def commands(self, keyword: Keyword) -> list[Message]:
+        return [step.command for step in self._steps() if step.command.keyword is keyword]
 
     def define(self, definition: Message, controller: Controller) -> None:
         name = definition["name"]
@@ -152,7 +158,7 @@ class Events:
 
         It has no name, so no controller can recall, clear or replace it.
         """
-        label = self._rate.label(trigger // 2)
+        label = scale.rate.label(trigger // 2)
         definition = common.DEFINE_EVENT(
             name=common.ALL, source=common.TIMELINE_TIME, trigger=label, action=command
         )
@@ -210,14 +216,7 @@ class Events:
         admitted = [s for s in steps if self._host.admits(s.command, s.event.controller)]
         plans = dict.fromkeys(steps, Plan())
         plans.update(zip(admitted, self._host.plan([s.command for s in admitted]), strict=True))
-        leads = {}
-        for event in self._events.values():
-            latest = 0
-            for step in reversed(event.steps):
-                lead = plans[step].lead if step in plans else 0
-                is_setting = not lead and step.command.keyword is not common.READ
-                leads[step] = latest + SETTING_LEAD if is_setting and latest else lead
-                latest = max(latest, lead)
+        leads = self._leads(plans)
         rearmed: set[tuple[TimeScale, int]] = set()
         for step, plan in plans.items():
             position = self._effect_position(step, plan) - leads[step]
@@ -227,11 +226,26 @@ class Events:
                 self._arm(step, plan, position, leads[step])
                 rearmed.add(slot)
 
+    def _leads(self, plans: dict[_Step, Plan]) -> dict[_Step, int]:
+        """How far ahead each step runs, given those that follow it on the same trigger."""
+        leads: dict[_Step, int] = {}
+        latest: dict[tuple[TimeScale, int | None], int] = {}
+        for step, plan in reversed(plans.items()):
+            trigger = step.event.scale, step.target
+            later = latest.get(trigger, 0)
+            if plan.lead:
+                leads[step] = max(plan.lead, later) if self._host.keeps_order else plan.lead
+            else:
+                is_setting = step.command.keyword is not common.READ
+                leads[step] = later + SETTING_LEAD if is_setting and later else 0
+            latest[trigger] = max(later, plan.lead)
+        return leads
+
     def _effect_position(self, step: _Step, plan: Plan) -> int:
         target = step.target or 0
         if plan.edit_lag is None:
             return self._rate.fields_to_ns(target)
-        on_timeline = step.event.definition["source"] is common.TIMELINE_TIME
+        on_timeline = not self._host.counts_on_medium(step.event.definition["source"])
         # A lag within the estimate's own error is better left alone.
         lag = plan.edit_lag if on_timeline and abs(plan.edit_lag) > self._rate.frame_ns // 8 else 0
         return self._rate.frames_to_ns(target // 2) + lag
@@ -288,7 +302,7 @@ class Events:
         neighbours = [
             step
             for step in self._steps(event.scale)
-            if (step.event.trigger - event.trigger) % (2 * self._rate.frames_per_day) == 0
+            if (step.event.trigger - event.trigger) % (2 * event.scale.rate.frames_per_day) == 0
         ]
         outcomes = {}
         for step in neighbours:
@@ -319,13 +333,13 @@ class Events:
         position = event.scale.position(self._timebase.clock.now())
         if event.scale.origin is None or position is None:
             return None
-        return self._rate.nearest(event.trigger / 2 - position)
+        return event.scale.rate.nearest(event.trigger / 2 - position)
 
     def _aim(self, steps: list[_Step]) -> None:
         """Work out which coincidence each step waits for."""
-        fields_per_day = 2 * self._rate.frames_per_day
         for step in list(steps):
             event = step.event
+            fields_per_day = 2 * event.scale.rate.frames_per_day
             ahead = self._frames_ahead(event)
             if ahead is None:
                 step.target = None
@@ -344,7 +358,7 @@ class Events:
     def _passed_over(self, scale: TimeScale, start: int, end: int) -> None:
         """At speeds that cannot be armed on, a trigger counts when it is seen to have gone by."""
         for step in list(self._steps(scale)):
-            ahead = self._rate.nearest(step.event.trigger // 2 - start)
+            ahead = scale.rate.nearest(step.event.trigger // 2 - start)
             crossed = 0 < ahead <= end - start or end - start <= ahead < 0
             if crossed and not self._host.starts_recording(step.command) and self._remove([step]):
                 timing = Timing(self._timebase.clock.now())

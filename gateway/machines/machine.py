@@ -1,17 +1,20 @@
 """What every virtual machine does: the common messages of Supplement 1.
 
-A dialect's machine adds to `commands` and `readers`. Whatever is in neither is refused, and left
-out of the enquiry responses.
+A dialect's machine adds to `commands`, `readers` and `arrays`. Whatever is in none is refused, and
+left out of the enquiry responses.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
+from esbus.codec import to_json
 from esbus.dialects import common
+from esbus.kinds import Coordinate
 from esbus.table import Dialect, Entry, Field, Item, Keyword, Message
 from esbus.timecode import Timecode, TimecodeError
 from firewire.signals import Signal
@@ -19,7 +22,8 @@ from gateway import __version__
 from gateway.machines.events import Events, Plan, clash
 from gateway.machines.procedures import Procedures
 from gateway.machines.request import Controller, Request, Timing
-from gateway.machines.subscriptions import Subscriptions
+from gateway.machines.selections import selected_value
+from gateway.machines.subscriptions import Pointers, Subscriptions
 from gateway.machines.timeline import MachineTimeline
 from gateway.refusal import Cause, Refusal
 from gateway.timescale import Timebase, TimeScale
@@ -49,6 +53,8 @@ class Machine:
         common.USER_DEFINED_FIELD: "esgate defines no fields of its own",
     }
     """What no device can do through this machine, and why."""
+    keeps_order: ClassVar[bool] = False
+    """Whether commands that share a trigger all run, in the order of their delivery."""
 
     def __init__(self, name: str, timebase: Timebase) -> None:
         self.name = name
@@ -58,13 +64,16 @@ class Machine:
         self.external_time: TimeScale | None = None
         self.events = Events(self, timebase)
         self.procedures = Procedures()
-        self.subscriptions = Subscriptions(timebase, self.read)
+        self.subscriptions = Subscriptions(timebase, self.read_items)
         self.changed: Signal[[]] = Signal()
-        self.settings = self._defaults()
+        self.settings = self.defaults()
         """The fields that hold just what they were given."""
         self._hold: Hold | None = None
         self._controllers: set[Controller] = set()
         self._planned_for: Hashable = None
+        self._unsupported: tuple[Hashable, dict[str, str]] | None = None
+        self.arrays: dict[Field, Callable[[Pointers], Iterable[Any]]] = {}
+        """For each multidimensional field: the values of the items that some pointers select."""
         self.commands: dict[Keyword, Callable[[Request], object]] = {
             common.CNOP: lambda _: None,
             common.CRESET: self.reset,
@@ -151,7 +160,7 @@ class Machine:
         if message.keyword.response and message.keyword not in self.commands:
             raise Refusal(Cause.INVALID_KEYWORD, "it is a response, and no command.")
         self.require(message.keyword)
-        for label in _labels(message.args):
+        for label in message.labels():
             self.rate.duration(label)
 
     def read(self, field: Field) -> Item:
@@ -159,10 +168,16 @@ class Machine:
         reader = self.readers.get(field)
         return field(reader() if reader else self.settings[field])
 
+    def read_items(self, field: Field, pointers: Pointers = ()) -> tuple[Item, ...]:
+        if field not in self.arrays:
+            return (self.read(field),)
+        self.require(field)
+        return tuple(map(field, self.arrays[field](pointers)))
+
     def require(self, entry: Entry) -> None:
         if entry in self.refused:
             raise Refusal(Cause.NOT_BY_DESIGN, f"{entry.name} is refused: {self.refused[entry]}.")
-        if not (entry in self.commands or entry in self.readers or entry in self.settings):
+        if not any(entry in t for t in (self.commands, self.readers, self.settings, self.arrays)):
             cause = Cause.INVALID_KEYWORD if isinstance(entry, Keyword) else Cause.INVALID_ARGUMENT
             raise Refusal(cause, f"{entry.name} is not for a {self.dialect.name} machine.")
         if reason := self.lacks(entry):
@@ -185,6 +200,15 @@ class Machine:
             "state": "ready" if self.online else "offline",
             "timecode": None,
             "held_by": self._hold.holder if self._hold else None,
+            "unsupported": self._unsupported_keywords(),
+            "pending": {"events": len(self.events), "procedures": len(self.procedures)},
+        }
+
+    def pending(self) -> dict[str, list[dict[str, Any]]]:
+        """The named events and the procedures, as the JSON of their RECALL responses."""
+        return {
+            "events": list(map(to_json, self.events.recall(common.ALL))),
+            "procedures": list(map(to_json, self.procedures.recall(common.ALL))),
         }
 
     def refresh(self) -> None:
@@ -203,7 +227,32 @@ class Machine:
         self.events.close()
         self.subscriptions.close()
 
+    # What a dialect's machine uses
+
+    def add_selections(self, tallies: Mapping[Keyword, Field]) -> None:
+        self.commands |= {keyword: partial(self.select, t) for keyword, t in tallies.items()}
+
+    def select(self, tally: Field, request: Request) -> None:
+        self.settings[tally] = selected_value(request.message, tally, self.defaults()[tally])
+
+    def mute_field(self, request: Request) -> None:
+        field, controller = request["field"], request.controller
+        self.subscriptions.mute_field(controller, field, self._pointers(field, controller))
+
     # What a dialect's machine overrides
+
+    def defaults(self) -> dict[Field, Any]:
+        return {field: field.default for field in self.dialect.fields if field.default is not None}
+
+    def pointer(self, pointer: Field, controller: Controller) -> int:
+        return int(self.settings[pointer])
+
+    def equipment(self) -> Hashable:
+        """Everything that `lacks` depends on."""
+        return None
+
+    def counts_on_medium(self, source: Field) -> bool:
+        return False
 
     @property
     def online(self) -> bool:
@@ -221,7 +270,7 @@ class Machine:
         self.events.clear(common.ALL)
         self.procedures.delete(common.ALL)
         self.subscriptions.mute(request.controller)
-        self.settings = self._defaults()
+        self.settings = self.defaults()
         self.timeline.select(None)
         self.timeline.run(0)
 
@@ -244,7 +293,8 @@ class Machine:
         return False
 
     def reconcile(self, earlier: Message, later: Message) -> Message | None:
-        if earlier.keyword.motion and earlier.keyword.motion is later.keyword.motion:
+        motion = earlier.keyword.motion
+        if motion and motion is later.keyword.motion and not self.keeps_order:
             raise clash(earlier, later)
         return earlier
 
@@ -266,8 +316,16 @@ class Machine:
     def _held(self, hold: Hold) -> Refusal:
         return Refusal(Cause.HELD, f"it is held by {hold.holder}. STOP aborts that.")
 
-    def _defaults(self) -> dict[Field, Any]:
-        return {field: field.default for field in self.dialect.fields if field.default is not None}
+    def _unsupported_keywords(self) -> dict[str, str]:
+        equipment = self.equipment()
+        if self._unsupported is None or self._unsupported[0] != equipment:
+            reasons = {keyword.slug: self.lacks(keyword) for keyword in self.commands}
+            self._unsupported = equipment, {slug: why for slug, why in reasons.items() if why}
+        return self._unsupported[1]
+
+    def _pointers(self, field: Field, controller: Controller) -> Pointers:
+        values = ((p.value, self.pointer(p, controller)) for p in field.pointers.values())
+        return tuple(None if isinstance(k, Coordinate) and v == k.high else v for k, v in values)
 
     def _timeline_time(self) -> Timecode:
         position = self.timeline.position(self.timebase.clock.now())
@@ -277,7 +335,9 @@ class Machine:
         return common.MachineStatus.AVAILABLE if self.online else common.MachineStatus.NOT_AVAILABLE
 
     def _answer(self, request: Request, response: Keyword) -> None:
-        request.controller.send(response(items=tuple(map(self.read, request["fields"]))))
+        controller = request.controller
+        found = (self.read_items(f, self._pointers(f, controller)) for f in request["fields"])
+        controller.send(response(items=tuple(item for items in found for item in items)))
 
     def _subscribe(self, request: Request) -> None:
         interval = None
@@ -287,8 +347,11 @@ class Machine:
                 raise Refusal(Cause.INVALID_ARGUMENT, "the interval must be a frame or more.")
         for field in request["fields"]:
             self.require(field)
-        for field in request["fields"]:
-            self.subscriptions.add(request.controller, field, interval)
+        selections = {f: self._pointers(f, request.controller) for f in request["fields"]}
+        for field in selections.keys() & self.arrays:
+            self.read_items(field, selections[field])  # for pointers that lead nowhere
+        for field, pointers in selections.items():
+            self.subscriptions.add(request.controller, field, interval, pointers)
 
     def _poll_functions(self, request: Request) -> None:
         supported = tuple(filter(self.supports, request["keywords"]))
@@ -326,16 +389,3 @@ def _is_stop(command: Message) -> bool:
 def _send_all(request: Request, responses: list[Message]) -> None:
     for response in responses:
         request.controller.send(response)
-
-
-def _labels(value: object) -> Iterator[Timecode]:
-    match value:
-        case Timecode():
-            yield value
-        case Message():
-            yield from _labels(value.args)
-        case Item():
-            yield from _labels(value.value)
-        case dict() | tuple():
-            for member in value.values() if isinstance(value, dict) else value:
-                yield from _labels(member)

@@ -69,9 +69,13 @@ class MotionControl:
         self._begin(None, self._keyword_for(order.move))
         self._await(order)
 
-    def run(self, request: Request, process: Process) -> None:
+    def is_running(self, request: Request) -> bool:
+        """Whether the process that this request started still goes on."""
+        return self._task is not None and self._request is request
+
+    def run(self, request: Request, process: Process, keyword: Keyword | None = None) -> None:
         self.transport.permit.set(False)
-        self._begin(request, request.message.keyword)
+        self._begin(request, keyword or request.message.keyword)
         self._task = asyncio.create_task(self._run(process))
 
     def report(self, level: SuccessLevel, *, lag: float | None = None) -> None:

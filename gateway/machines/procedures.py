@@ -18,6 +18,9 @@ class Procedures:
         self._bodies: dict[int, tuple[Message, ...]] = {}
         self._sizes: dict[int, int] = {}
 
+    def __len__(self) -> int:
+        return len(self._bodies)
+
     def define(self, definition: Message) -> None:
         name, size = definition["name"], len(encode(definition))
         if name == common.ALL:

@@ -1,9 +1,10 @@
-"""Search, step, sync, speed override and chase, for every dialect.
+"""Search, step, sync, speed override, rock and chase, for every dialect.
 
 Each is a `Process` once its leading arguments are bound. Positions are frames of tape timecode.
 """
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from esbus.dialects.common import SuccessLevel
@@ -13,7 +14,7 @@ from gateway.refusal import Cause, Refusal
 from gateway.timescale import TimeScale
 from gateway.transports import moves
 from gateway.transports.cue import cue, park
-from gateway.transports.moves import PLAY, Motion
+from gateway.transports.moves import PLAY, Motion, Move
 from gateway.transports.order import Order
 from gateway.transports.servo import Reference
 
@@ -22,6 +23,7 @@ ON_THE_FRAME = 0.5
 WORTH_TRIMMING = 0.25
 MAX_TRIMS = 6
 
+_ROCK_STALL = 2 * SECOND
 _CHASE_BY_TRIM = 2 * SECOND
 _CHASE_HEAD_START = 3 * SECOND
 _CHASE_LONGEST_WAIT = 10 * SECOND
@@ -52,13 +54,19 @@ async def step(stepping: Stepping, motion: MotionControl) -> None:
 
 async def sync(play: Order, point: int, at: int, allowed: float, motion: MotionControl) -> None:
     """Have the tape, which `play` has started, pass frame `point` at time `at`."""
-    timebase, servo = motion.transport.timebase, motion.servo
+    timebase = motion.transport.timebase
 
     def reference(now: int) -> float:
         return point + timebase.rate.ns_to_frames(now - at)
 
     while not play.done:
         await motion.transport.sample()
+    await _hold_sync(reference, await pull_in(reference, at, allowed, motion), motion)
+
+
+async def pull_in(reference: Reference, at: int, allowed: float, motion: MotionControl) -> float:
+    """Trim a playing tape onto its reference by time `at`, and return the lag that is left."""
+    timebase, servo = motion.transport.timebase, motion.servo
     lag = await servo.measure(reference)
     for _ in range(MAX_TRIMS):
         time_left = at - timebase.clock.now()
@@ -80,7 +88,7 @@ async def sync(play: Order, point: int, at: int, allowed: float, motion: MotionC
             f"the tape is {abs(lag):.1f} frames {'late' if lag > 0 else 'early'} for the sync "
             "point. Send PREROLL SEARCH first, or lengthen PREROLL DURATION.",
         )
-    await _hold_sync(reference, lag, motion)
+    return lag
 
 
 async def _hold_sync(reference: Reference, lag: float, motion: MotionControl) -> None:
@@ -93,10 +101,14 @@ async def _hold_sync(reference: Reference, lag: float, motion: MotionControl) ->
             lag = latest
 
 
-async def override_speed(speed: float, stepping: Stepping, motion: MotionControl) -> None:
+async def override_speed(
+    speed: float, stepping: Stepping, sent: Order | None, motion: MotionControl
+) -> None:
     """A speed close to play, made of play and a burst for each frame gained or lost."""
     transport, timebase = motion.transport, motion.transport.timebase
-    await transport.perform(PLAY)
+    play = sent or transport.start(PLAY)
+    while not play.done:
+        await transport.sample()
     motion.report(SUCCESSFUL)
     start_at = timebase.clock.now()
     start = -await motion.servo.measure(lambda now: timebase.rate.ns_to_frames(now - start_at))
@@ -109,6 +121,23 @@ async def override_speed(speed: float, stepping: Stepping, motion: MotionControl
         if abs(lag) > ON_THE_FRAME:
             await motion.servo.correct(reference, lag)
         await transport.sample(closely=False)
+
+
+async def rock(ends: Mapping[Move, int], motion: MotionControl) -> None:
+    """Make each move in turn as far as its frame, for ever."""
+    transport, tracker = motion.transport, motion.transport.tracker
+    turning = tracker.rate.ns_to_frames(transport.latency.play) + 1
+    for move, end in itertools.cycle(ends.items()):
+        await transport.perform(move)
+        motion.report(SUCCESSFUL)
+        seen, seen_at = tracker.last_frame, transport.timebase.clock.now()
+        while (end - (tracker.last_frame or 0)) / move.speed > turning:
+            await transport.sample()
+            now = transport.timebase.clock.now()
+            if tracker.last_frame != seen:
+                seen, seen_at = tracker.last_frame, now
+            elif now - seen_at > _ROCK_STALL:
+                raise Refusal(Cause.FAILED, "the timecode does not move. Is the tape blank here?")
 
 
 async def chase(
@@ -142,9 +171,8 @@ async def chase(
 
 
 def _lag(reference: Reference, motion: MotionControl) -> float:
-    timebase = motion.transport.timebase
-    now = timebase.clock.now()
-    return timebase.rate.nearest(reference(now) - (motion.transport.tracker.position(now) or 0))
+    tracker, now = motion.transport.tracker, motion.transport.timebase.clock.now()
+    return tracker.rate.nearest(reference(now) - (tracker.position(now) or 0))
 
 
 async def _chase_at_play_speed(reference: Reference, allowed: float, motion: MotionControl) -> None:

@@ -9,6 +9,7 @@ from gateway.machines.request import Request
 from gateway.refusal import Cause, Refusal
 from gateway.transports.moves import RECORD_EXIT, Motion, Move
 from gateway.transports.order import Order
+from gateway.transports.timed import TimedMove
 
 
 class RecordRules(Protocol):
@@ -52,6 +53,13 @@ class Recorder:
             if before and move == self._rules.move_for(before):
                 return None
         return move
+
+    def prepare(self, move: Move | None) -> TimedMove | None:
+        """An entry, or with None an exit, for the engine to send if the deck can take it."""
+        try:
+            return TimedMove.prepare(self._transport, move or RECORD_EXIT)
+        except Refusal:  # It is raised again at the trigger, if it still holds then.
+            return None
 
     def change(self, request: Request, channels: int) -> None:
         """Have exactly these channels record."""

@@ -1,62 +1,140 @@
-"""UPDATE and CYCLE (Supplement 1, part 2, chapter 1, section 10)."""
+"""UPDATE and CYCLE (Supplement 1, part 2, chapter 1, section 10).
+
+A multidimensional field (Supplement 5, chapter 1, section 2) has many items. A subscription to it
+keeps the pointers that it was made with, and UPDATE sends just the items that have changed.
+"""
 
 import contextlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from esbus.dialects import common
 from esbus.table import Field, Item
 from firewire.clock import Alarm
 from gateway.machines.request import Controller
-from gateway.refusal import Refusal
+from gateway.refusal import Cause, Refusal
 from gateway.timescale import Timebase
+
+MAX_SELECTIONS = 256
+"""Of one field, by one controller."""
+MAX_SEPARATE_ITEMS = 32
+"""More changes than this go in one message, so that they cannot fill a controller's queue."""
+
+Pointers = tuple[int | None, ...]
+"""In the order of a field's `pointers`. None is the wildcard."""
+
+
+def selects(pointers: Pointers, place: Pointers) -> bool:
+    return all(pointer in (None, at) for pointer, at in zip(pointers, place, strict=True))
 
 
 @dataclass
-class _Subscription:
+class _Schedule:
     interval: int | None
     due: int
-    last: Item | None = None
+
+
+class _Subscription:
+    """What one controller has asked to hear of one field."""
+
+    def __init__(self, controller: Controller, field: Field) -> None:
+        self.controller = controller
+        self.field = field
+        self.schedules: dict[Pointers, _Schedule] = {}
+        self._last: dict[Pointers, Item] = {}
+        self._topics: dict[Pointers, Field] = {(): field}
+
+    def add(self, pointers: Pointers, schedule: _Schedule) -> None:
+        self.schedules[pointers] = schedule
+        self._last = {at: item for at, item in self._last.items() if not selects(pointers, at)}
+
+    def mute(self, pointers: Pointers) -> None:
+        self.schedules = {p: s for p, s in self.schedules.items() if not selects(pointers, p)}
+        for place in list(self._topics):
+            if not any(len(place) == len(p) and selects(p, place) for p in self.schedules):
+                self._last.pop(place, None)
+                self.controller.withdraw(self._topics[place])
+
+    def send_all(self, pointers: Pointers, items: tuple[Item, ...]) -> None:
+        self.controller.send(common.ITEM_RESPONSE(items=items), self._topic(pointers))
+
+    def send_changes(self, items: tuple[Item, ...]) -> None:
+        changed = {item.place: item for item in items if item != self._last.get(item.place)}
+        self._last.update(changed.items())
+        if len(changed) <= MAX_SEPARATE_ITEMS:
+            for place, item in changed.items():
+                self.send_all(place, (item,))
+            return
+        for place in changed:  # or a later value would take an older one's turn, ahead of these
+            self.controller.withdraw(self._topic(place))
+        self.controller.send(common.ITEM_RESPONSE(items=tuple(changed.values())))
+
+    def _topic(self, place: Pointers) -> Field:
+        """Fields compare by identity, so a copy is a topic of its own."""
+        if place not in self._topics:
+            self._topics[place] = replace(self.field)
+        return self._topics[place]
 
 
 class Subscriptions:
-    """Each belongs to the controller that asked. It has one for a field: the newest."""
+    """Each belongs to the controller that asked. It has one for a selection: the newest."""
 
-    def __init__(self, timebase: Timebase, read: Callable[[Field], Item]) -> None:
+    def __init__(
+        self, timebase: Timebase, read: Callable[[Field, Pointers], tuple[Item, ...]]
+    ) -> None:
         self._clock = timebase.clock
         self._read = read
         self._field_ns = timebase.rate.fields_to_ns(1)
         self._active: dict[tuple[Controller, Field], _Subscription] = {}
-        self._tick = Alarm(timebase.clock, self.publish)
+        self._tick = Alarm(timebase.clock, lambda: self.publish(by_time=True))
 
-    def add(self, controller: Controller, field: Field, interval: int | None = None) -> None:
-        self._active[controller, field] = _Subscription(interval, self._clock.now())
+    def add(
+        self,
+        controller: Controller,
+        field: Field,
+        interval: int | None = None,
+        pointers: Pointers = (),
+    ) -> None:
+        subscription = self._active.setdefault(
+            (controller, field), _Subscription(controller, field)
+        )
+        if len(subscription.schedules.keys() | {pointers}) > MAX_SELECTIONS:
+            raise Refusal(Cause.BUFFER_FULL, f"{field.name} is followed in too many places.")
+        subscription.add(pointers, _Schedule(interval, self._clock.now()))
 
     def mute(self, controller: Controller) -> None:
         for owner, field in list(self._active):
             if owner is controller:
-                del self._active[owner, field]
-                controller.withdraw(field)
+                self.mute_field(controller, field, (None,) * len(field.pointers))
+
+    def mute_field(self, controller: Controller, field: Field, pointers: Pointers = ()) -> None:
+        """Ends the subscriptions that were made with these pointers, or within them."""
+        if subscription := self._active.get((controller, field)):
+            subscription.mute(pointers)
+            if not subscription.schedules:
+                del self._active[controller, field]
 
     def close(self) -> None:
         self._active.clear()
         self._tick.clear()
 
-    def publish(self) -> None:
+    def publish(self, *, by_time: bool = False) -> None:
         if not self._active:
             return
         now = self._clock.now()
-        for (controller, field), subscription in list(self._active.items()):
-            if subscription.due > now:
-                continue
-            if subscription.interval:
-                missed = (now - subscription.due) // subscription.interval
-                subscription.due += (missed + 1) * subscription.interval
-            with contextlib.suppress(Refusal):  # the device no longer has the field
-                item = self._read(field)
-                if subscription.interval or item != subscription.last:
-                    subscription.last = item
-                    controller.send(common.ITEM_RESPONSE(items=(item,)), field)
+        for subscription in list(self._active.values()):
+            field = subscription.field
+            for pointers, schedule in list(subscription.schedules.items()):
+                # An array is costly to read, and changes only when something happens.
+                if schedule.due > now or (by_time and pointers and not schedule.interval):
+                    continue
+                with contextlib.suppress(Refusal):  # the device no longer has the field
+                    if schedule.interval:
+                        missed = (now - schedule.due) // schedule.interval
+                        schedule.due += (missed + 1) * schedule.interval
+                        subscription.send_all(pointers, self._read(field, pointers))
+                    else:
+                        subscription.send_changes(self._read(field, pointers))
         # Times change without anything happening, so look at them once a field.
         if not self._tick.is_set:
             self._tick.set(now + self._field_ns)

@@ -2,8 +2,14 @@
 
 from collections.abc import Callable
 
+from gateway.machines.atr import AtrMachine
 from gateway.machines.deck_machine import DeckMachine
+from gateway.machines.telecine import TelecineMachine
 from gateway.machines.vtr import VtrMachine
 from gateway.transports.transport import Transport
 
-DECK_MACHINES: dict[str, Callable[[str, Transport], DeckMachine]] = {"vtr": VtrMachine}
+DECK_MACHINES: dict[str, Callable[[str, Transport], DeckMachine]] = {
+    "vtr": VtrMachine,
+    "atr": AtrMachine,
+    "telecine": TelecineMachine,
+}

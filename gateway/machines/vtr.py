@@ -4,24 +4,23 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, ClassVar
 
 from esbus.dialects import VTR, vtr
-from esbus.dialects.common import SuccessLevel
-from esbus.dialects.vtr import EditField, RecordMode, Switch, TapeCode, Validity
+from esbus.dialects.vtr import EditField, RecordMode, TapeCode
 from esbus.table import Entry, Field, Keyword, Message
-from esbus.timecode import Timecode
 from gateway.machines import processes
 from gateway.machines.deck_machine import DeckMachine
 from gateway.machines.events import Plan, clash
+from gateway.machines.positioning import SyncFields
 from gateway.machines.recorder import Recorder
 from gateway.machines.request import Request
+from gateway.machines.selections import by_entry
+from gateway.machines.tape_codes import CodeFields
 from gateway.machines.vtr_recording import VtrRecordRules
 from gateway.refusal import Cause, Refusal
-from gateway.timescale import TimeScale
 from gateway.transports import moves
 from gateway.transports.moves import Motion, Move
 from gateway.transports.timed import TimedMove
 from gateway.transports.transport import Transport
 
-_TIMERS = {TapeCode.TT1: vtr.TT1, TapeCode.TT2: vtr.TT2}
 _KEYWORD_FOR = {
     Motion.STOPPED: vtr.STOP,
     Motion.PLAYING: vtr.STD_PLAY,
@@ -75,56 +74,68 @@ _REFUSED: dict[str, tuple[Entry, ...]] = {
 
 class VtrMachine(DeckMachine):
     dialect = VTR
-    refused: ClassVar[Mapping[Entry, str]] = {
-        **DeckMachine.refused,
-        **{entry: reason for reason, entries in _REFUSED.items() for entry in entries},
-    }
+    refused: ClassVar[Mapping[Entry, str]] = {**DeckMachine.refused, **by_entry(_REFUSED)}
+    code_fields = CodeFields(
+        timecodes=(vtr.LTC_FROM_TAPE, vtr.VITC_FROM_TAPE),
+        timers={TapeCode.TT1: vtr.TT1, TapeCode.TT2: vtr.TT2},
+        selection=vtr.TAPE_CODE_SELECTION_TALLY,
+        selected=vtr.SELECTED_TAPE_CODE,
+    )
+    sync_fields = SyncFields(
+        vtr.SYNC_POINT,
+        vtr.PREROLL_DURATION,
+        vtr.SYNC_VELOCITY,
+        vtr.SYNCHRONISM_ACCURACY,
+        accuracy_units=2,
+    )
 
     def __init__(self, name: str, transport: Transport) -> None:
         super().__init__(name, transport)
         self.rules = VtrRecordRules(transport.monitor, lambda: self.settings)
         self.recorder = Recorder(self.motion, self.rules)
         self._rehearsing = 0
-        self._timer_zeros: dict[Field, int] = {}
-        self._stepping = processes.Stepping()
         self.add_single_moves(
             {
                 vtr.STOP: lambda _: moves.STOP,
                 vtr.STD_PLAY: lambda _: moves.PLAY,
                 vtr.EJECT: lambda _: moves.EJECT,
-                vtr.VARIABLE_PLAY: lambda m: self.at_speed(m["speed"], with_picture=True),
-                vtr.VISIBLE_FAST: lambda m: self.at_speed(m["speed"], with_picture=True),
-                vtr.TAPE_SPEED_OVERRIDE: lambda m: self.at_speed(m["speed"], with_picture=True),
+                vtr.VARIABLE_PLAY: lambda m: self.play_at(m["speed"]),
+                vtr.VISIBLE_FAST: lambda m: self.play_at(m["speed"]),
+                vtr.TAPE_SPEED_OVERRIDE: lambda m: self.play_at(m["speed"]),
                 vtr.SHUTTLE: lambda m: self.at_speed(m["speed"], with_picture=False),
             }
         )
-        self.first_moves[vtr.SYNC] = lambda _: self._sync_move()
+        self.first_moves[vtr.SYNC] = lambda _: self.positioning.sync_move()
         self.commands |= {
-            vtr.TAPE_SPEED_OVERRIDE: self._override_speed,
+            vtr.TAPE_SPEED_OVERRIDE: lambda r: self.positioning.override_speed(r, r["speed"]),
             vtr.STEP: self._step,
-            vtr.TARGET_SEARCH: lambda r: self._search(r, self._on_tape(r["tape_code"])),
-            vtr.PREROLL_SEARCH: self._preroll_search,
-            vtr.SYNC: self._sync,
+            vtr.TARGET_SEARCH: self.positioning.target_search,
+            vtr.PREROLL_SEARCH: self.positioning.preroll_search,
+            vtr.SYNC: self.positioning.sync,
             vtr.CHASE: self._chase,
-            vtr.READY_SELECT: self._select_ready,
+            vtr.READY_SELECT: self.positioning.select_ready,
             vtr.RECORD_MODE_SELECT: self._select_record_mode,
             vtr.ENTRY: self._enter,
             vtr.EXIT: self._exit,
-            vtr.TAPE_CODE_SELECT: self._select_tape_code,
+            vtr.TAPE_CODE_SELECT: self.select_tape_code,
             vtr.EDIT_FIELD_SELECT: self._select_edit_field,
-            vtr.PRESET: self._preset,
+            vtr.PRESET: self.preset,
         }
         self.readers |= {
-            vtr.LTC_FROM_TAPE: self._code_from_tape,
-            vtr.VITC_FROM_TAPE: self._code_from_tape,
-            vtr.SELECTED_TAPE_CODE: self._selected_tape_code,
-            vtr.TT1: lambda: self._count(vtr.TT1),
-            vtr.TT2: lambda: self._count(vtr.TT2),
-            vtr.READY_TALLY: self._ready,
+            vtr.LTC_FROM_TAPE: self.code_from_tape,
+            vtr.VITC_FROM_TAPE: self.code_from_tape,
+            vtr.SELECTED_TAPE_CODE: lambda: self.selected_code(vtr.TapeCodeIdentifier),
+            vtr.TT1: lambda: self.codes.label(vtr.TT1),
+            vtr.TT2: lambda: self.codes.label(vtr.TT2),
+            vtr.READY_TALLY: self.positioning.ready,
             vtr.CHANNEL_RECORD_STATUS: lambda: self.recorder.recording_channels,
-            vtr.TMC_TALLY: lambda: {"keyword": self.motion.keyword, "success": self.motion.level},
-            vtr.VELOCITY_TALLY: lambda: self.tracker.speed if self.online else 0.0,
+            vtr.TMC_TALLY: self.motion_tally,
+            vtr.VELOCITY_TALLY: self.velocity,
         }
+
+    @property
+    def parks_within(self) -> int:
+        return int(self.settings[vtr.PARKING_ACCURACY]) // 2
 
     def keyword_for(self, state: Move) -> Keyword:
         usual = vtr.VISIBLE_FAST if abs(state.speed) > 1 else vtr.VARIABLE_PLAY
@@ -136,9 +147,7 @@ class VtrMachine(DeckMachine):
             return "the deck is a player"
         if entry is vtr.EJECT and moves.EJECT not in can:
             return "the deck cannot eject by remote control"
-        if entry is vtr.STEP and not any(m.step or 0 < m.speed < 1 for m in can):
-            return "the deck has neither frame steps nor slow motion"
-        return None
+        return self.lacks_steps() if entry is vtr.STEP else None
 
     def status(self) -> dict[str, Any]:
         return super().status() | {
@@ -151,23 +160,14 @@ class VtrMachine(DeckMachine):
         self.recorder.review()
         if self.rules.mode is not RecordMode.REHEARSAL or not self.transport.intent.at_play_speed:
             self._rehearsing = 0
-        if len(self._timer_zeros) < len(_TIMERS) and (frame := self.frame) is not None:
-            self._timer_zeros = dict.fromkeys(_TIMERS.values(), frame) | self._timer_zeros
-            self.events.redefine()
         super().refresh()
 
-    def reset(self, request: Request) -> None:
-        super().reset(request)
-        self._timer_zeros.clear()
+    def store(self, field: Field, value: Any) -> None:
+        is_accuracy = field in (vtr.PARKING_ACCURACY, vtr.SYNCHRONISM_ACCURACY)
+        local = is_accuracy and value == vtr.LOCALLY_SPECIFIED
+        super().store(field, field.default if local else value)
 
     # Events
-
-    def locate(self, source: Field, trigger: Timecode) -> tuple[TimeScale, int]:
-        if source is vtr.SELECTED_TAPE_CODE:
-            source = self._tape_code()
-        if source in (vtr.LTC_FROM_TAPE, vtr.VITC_FROM_TAPE, *_TIMERS.values()):
-            return self.tracker, self.rate.field(trigger) + 2 * self._timer_zeros.get(source, 0)
-        return super().locate(source, trigger)
 
     def starts_recording(self, command: Message) -> bool:
         return command.keyword is vtr.ENTRY
@@ -179,7 +179,7 @@ class VtrMachine(DeckMachine):
         if {earlier.keyword, later.keyword} == {vtr.ENTRY, vtr.EXIT}:
             left = earlier["channels"] & ~later["channels"]
             # An EXIT that an earlier recording may need is never cleared.
-            alone = not self.is_recording and self.events.count(vtr.ENTRY) == 1
+            alone = not self.is_recording and len(self.events.commands(vtr.ENTRY)) == 1
             if later.keyword is vtr.EXIT and left != earlier["channels"] and alone:
                 raise clash(earlier, later)
             # The later one has the last word on its channels (chapter 2, general note 2).
@@ -192,8 +192,6 @@ class VtrMachine(DeckMachine):
             self.rules.mode,
             self.rules.mask,
             self.recorder.channels,
-            self.motion.lag,
-            self.settings[vtr.SYNC_VELOCITY],
         )
 
     def plan(self, commands: Sequence[Message]) -> list[Plan]:
@@ -220,66 +218,7 @@ class VtrMachine(DeckMachine):
             sender, after = None, before
         return self.plan_edit(sender), after
 
-    # Tape codes
-
-    def _tape_code(self) -> Field:
-        return _TIMERS.get(self.settings[vtr.TAPE_CODE_SELECTION_TALLY], vtr.LTC_FROM_TAPE)
-
-    def _zero(self) -> int:
-        """The timecode at which the selected tape code reads zero."""
-        return self._timer_zeros.get(self._tape_code(), 0)
-
-    def _on_tape(self, label: Timecode) -> int:
-        return self.rate.frame(label) + self._zero()
-
-    def _count(self, code: Field) -> Timecode:
-        frame = self.frame
-        return self.rate.label(0 if frame is None else frame - self._timer_zeros.get(code, 0))
-
-    def _validity(self) -> Validity:
-        if self.tracker.has_timecode:
-            return Validity.VALID
-        return Validity.NOT_VALID if self.tracker.origin is None else Validity.DERIVED
-
-    def _code_from_tape(self) -> dict[str, Any]:
-        return {"validity": self._validity(), "time": self._count(vtr.LTC_FROM_TAPE)}
-
-    def _selected_tape_code(self) -> dict[str, Any]:
-        identifier = vtr.TapeCodeIdentifier(self.settings[vtr.TAPE_CODE_SELECTION_TALLY])
-        if self._validity() is Validity.NOT_VALID:
-            identifier = vtr.TapeCodeIdentifier.INVALID
-        return {"identifier": identifier, "time": self._count(self._tape_code())}
-
-    def _select_tape_code(self, request: Request) -> None:
-        code = TapeCode.LTC if request["code_type"] is TapeCode.LOCAL else request["code_type"]
-        self.settings[vtr.TAPE_CODE_SELECTION_TALLY] = code
-        self.events.redefine()
-
     # Motion
-
-    def _search(self, request: Request, target: int) -> None:
-        within = self.settings[vtr.PARKING_ACCURACY] // 2
-        self.start_process(request, processes.search, target, within)
-
-    def _preroll(self) -> int:
-        return self.rate.duration(self.settings[vtr.PREROLL_DURATION])
-
-    def _preroll_search(self, request: Request) -> None:
-        run_up = round(self._preroll() * self.settings[vtr.SYNC_VELOCITY])
-        self._search(request, self._on_tape(self.settings[vtr.SYNC_POINT]) - run_up)
-
-    def _sync_move(self) -> Move:
-        if self.settings[vtr.SYNC_VELOCITY] != 1:
-            raise Refusal(Cause.NOT_EQUIPPED, "the deck holds only a SYNC VELOCITY of 1.")
-        return moves.PLAY
-
-    def _allowed_error(self) -> float:
-        return float(max(self.settings[vtr.SYNCHRONISM_ACCURACY] / 2, processes.ON_THE_FRAME))
-
-    def _sync(self, request: Request) -> None:
-        self._sync_move()
-        point = self._on_tape(self.settings[vtr.SYNC_POINT])
-        self.start_sync(request, point, self._preroll(), self._allowed_error())
 
     def _chase(self, request: Request) -> None:
         offset = self.rate.offset(request["offset"])
@@ -287,39 +226,16 @@ class VtrMachine(DeckMachine):
             request,
             processes.chase,
             self.timeline,
-            lambda: offset + self._zero(),
-            self._allowed_error(),
+            lambda: offset + self.codes.zero(vtr.SELECTED_TAPE_CODE),
+            self.positioning.allowed_error,
         )
 
-    def _override_speed(self, request: Request) -> None:
-        if self.at_speed(request["speed"], with_picture=True) != moves.PLAY:
-            self.start_single_move(request)
-            return
-        self._stepping = processes.Stepping()
-        self.start_process(request, processes.override_speed, request["speed"], self._stepping)
-
     def _step(self, request: Request) -> None:
-        keyword, frames = self.motion.keyword, request["fields"] / 2
-        if keyword is vtr.TAPE_SPEED_OVERRIDE and not self.motion.is_steady:
-            self._stepping.frames += frames
-            return
-        if keyword is not vtr.STEP or self.motion.level is SuccessLevel.FAILURE:
-            if self.transport.intent.motion is not Motion.STILL:
-                raise Refusal(Cause.WRONG_STATE, "STEP needs a still: send VARIABLE PLAY 0 first.")
-            self._stepping = processes.Stepping()
-        self.start_process(request, processes.step, self._stepping)
-        self._stepping.frames += frames
-
-    def _ready(self) -> Switch:
-        at_rest = self.transport.monitor.state in (moves.STOP, moves.EJECT)
-        return Switch(self.online and not at_rest)
-
-    def _select_ready(self, request: Request) -> None:
-        """A deck starts soonest from pause, so that is what ready means for a stopped tape."""
-        now, wanted = (moves.STOP, moves.PAUSE) if request["switch"] else (moves.PAUSE, moves.STOP)
-        self.transport.check(wanted)
-        if self.transport.intent == now and self.motion.is_steady:
-            self.motion.move(request, wanted, vtr.STOP)
+        frames = request["fields"] / 2
+        if self.positioning.is_overriding:
+            self.positioning.shift(frames)
+        else:
+            self.positioning.step(request, frames, from_stop=False)
 
     # Recording and settings
 
@@ -348,20 +264,3 @@ class VtrMachine(DeckMachine):
     def _select_edit_field(self, request: Request) -> None:
         if request["mode"] not in (EditField.FIELD_1, EditField.LOCAL):
             raise Refusal(Cause.NOT_EQUIPPED, "DV records whole frames, so edits are on field 1.")
-
-    def _preset(self, request: Request) -> None:
-        field, value = request["item"].field, request["item"].value
-        if not field.presettable:
-            raise Refusal(Cause.INVALID_ARGUMENT, f"{field.name} cannot be preset.")
-        if field in _TIMERS.values():
-            if (frame := self.frame) is None:
-                self.transport.check(moves.PLAY)
-                raise Refusal(Cause.WRONG_STATE, "the timers count timecode, and there is none.")
-            self._timer_zeros[field] = frame - self.rate.frame(value)
-            self.events.redefine()
-            return
-        if field is vtr.SYNC_POINT:
-            self.rate.frame(value)
-        is_accuracy = field in (vtr.PARKING_ACCURACY, vtr.SYNCHRONISM_ACCURACY)
-        local = is_accuracy and value == vtr.LOCALLY_SPECIFIED
-        self.settings[field] = field.default if local else value

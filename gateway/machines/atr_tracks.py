@@ -1,0 +1,77 @@
+"""A deck's stereo pair as the tracks of an ATR.
+
+The pair records as an audio insert. On a deck that has none, the pair can only mean the whole
+tape, picture included. No other set of channels is ever widened to it.
+"""
+
+from collections.abc import Callable
+
+from esbus.dialects import atr
+from gateway.machines.deck_machine import DeckMachine
+from gateway.machines.events import Plan
+from gateway.machines.recorder import Recorder
+from gateway.machines.request import Request
+from gateway.refusal import Cause, Refusal
+from gateway.transports import moves
+from gateway.transports.moves import Move
+
+PAIR = atr.CHANNELS.masks["audio1"] | atr.CHANNELS.masks["audio2"]
+AUDIO_INSERT = moves.insert(moves.Tracks.AUDIO)
+
+
+class DeckTracks:
+    """It is both the `Tracks` of `AtrChannels` and the `RecordRules` of its `Recorder`."""
+
+    available = PAIR
+    may_enter_from_standstill = False
+
+    def __init__(self, machine: DeckMachine, enabled: Callable[[], bool]) -> None:
+        self.recorder = Recorder(machine.motion, self)
+        self._machine = machine
+        self._transport = machine.transport
+        self._enabled = enabled
+        self._has_offered_insert = False
+
+    @property
+    def intended(self) -> int:
+        return self.recorder.channels
+
+    @property
+    def recording(self) -> int:
+        return self.recorder.recording_channels
+
+    @property
+    def playing(self) -> bool:
+        return self._transport.intent.at_play_speed
+
+    @property
+    def move(self) -> Move:
+        """A deck that offers an insert and then turns it down does not get a whole recording."""
+        monitor = self._transport.monitor
+        self._has_offered_insert |= monitor.online and AUDIO_INSERT in monitor.moves
+        return AUDIO_INSERT if self._has_offered_insert else moves.RECORD
+
+    def check(self, channels: int) -> None:
+        if channels != PAIR:
+            raise Refusal(
+                Cause.NOT_EQUIPPED,
+                f"the deck cannot record {atr.CHANNELS.show(channels)}. "
+                f"It has {atr.CHANNELS.show(PAIR)}, which record together.",
+            )
+
+    def change(self, request: Request, channels: int) -> None:
+        self.recorder.change(request, channels)
+
+    def plan(self, before: int, after: int) -> Plan:
+        if bool(before) == bool(after):
+            return self._machine.plan_edit(None)
+        return self._machine.plan_edit(self.recorder.prepare(self.move if after else None))
+
+    def move_for(self, channels: int) -> Move:
+        if not self._enabled():
+            raise Refusal(Cause.RECORD_DISABLED, "it rehearses. Send REHEARSE SELECT record first.")
+        self.check(channels)
+        return self.move
+
+    def channels_of(self, state: Move) -> int:
+        return PAIR if state.insert is None or moves.Tracks.AUDIO in state.insert else 0

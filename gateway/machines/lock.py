@@ -1,0 +1,124 @@
+"""LOCK (Supplement 3, chapter 1, section 8.1): sync to an external timecode, and stay with it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from firewire.clock import MS, SECOND
+from gateway.machines import processes
+from gateway.machines.motion import MotionControl
+from gateway.machines.processes import ON_THE_FRAME, SUCCESSFUL, TRYING, WORTH_TRIMMING
+from gateway.refusal import Cause, Refusal
+from gateway.timescale import TimeScale
+from gateway.transports.moves import PLAY, Motion
+
+FURTHEST_TRIM = 4 * SECOND
+_NOTICE = 300 * MS
+
+
+@dataclass(frozen=True)
+class Terms:
+    offset: float
+    """In frames by which the tape leads."""
+    allowed: float
+    slew: float
+    """In frames a second."""
+    by_data: bool
+    """Whether a break in the timecode is followed. If not, only its frame edges count."""
+
+
+class Lock:
+    """Its terms may change while it holds."""
+
+    def __init__(self, master: TimeScale, terms: Callable[[], Terms]) -> None:
+        self._master = master
+        self._terms = terms
+        self._clock = master.timebase.clock
+        self._rate = master.rate
+        self._slip = 0
+        """The whole frames by which the tape is let off the offset."""
+
+    def keep_to_offset(self) -> None:
+        self._slip = 0
+
+    async def absolute(self, lock_time: int, preroll: int, motion: MotionControl) -> None:
+        """Wait at the preroll point, and be in sync by the time the master reaches `lock_time`."""
+        transport = motion.transport
+        start = self.preroll_point(lock_time, preroll)
+        distance = transport.tracker.rate.nearest(start - (transport.tracker.last_frame or 0))
+        if distance or transport.intent.motion is not Motion.STILL:
+            await processes.search(start, 0, motion)
+            transport.tracker.cueing = False
+        lead = self._rate.frames_to_ns(preroll) + transport.latency.play
+        while (at := self._when(lock_time)) is None or at - lead > self._clock.now() + _NOTICE:
+            await transport.sample(closely=at is None)
+        if at <= self._clock.now():
+            raise Refusal(Cause.LATE, "the external timecode has passed LOCK TIME.")
+        await motion.servo.play_at(max(at - lead, self._clock.now()))
+        await processes.pull_in(self._reference, at, self._terms().allowed, motion)
+        await self._hold(motion)
+
+    async def free(self, motion: MotionControl) -> None:
+        """Play from here, with the tape's frames starting when the master's do."""
+        if not motion.transport.intent.at_play_speed:
+            await motion.transport.perform(PLAY)
+        while self._master.origin is None:
+            await motion.transport.sample(closely=False)
+        self._slip -= round(await motion.servo.measure(self._reference))
+        await self._hold(motion)
+
+    def preroll_point(self, lock_time: int, preroll: int) -> int:
+        return math.floor(lock_time + self._terms().offset) - preroll
+
+    def _when(self, frame: int) -> int | None:
+        now = self._clock.now()
+        position = self._master.position(now)
+        if position is None or self._master.origin is None:
+            return None
+        return now + round(self._rate.nearest(frame - position) * self._rate.frame_ns)
+
+    def _reference(self, now: int) -> float:
+        position = self._master.position(now)
+        if position is None:
+            raise Refusal(Cause.FAILED, "the external timecode has gone.")
+        return position + self._terms().offset + self._slip
+
+    async def _hold(self, motion: MotionControl) -> None:
+        was_locked, before = False, None
+        while True:
+            terms = self._terms()
+            lag = None if self._master.origin is None else motion.servo.lag(self._reference)
+            if lag is None:  # The tape runs on by itself until both can be read again.
+                motion.report(TRYING)
+                await motion.transport.sample(closely=self._master.origin is not None)
+                continue
+            if not terms.by_data and before is not None:
+                leap = round(lag - terms.offset - before)
+                self._slip, lag = self._slip - leap, lag - leap
+            before = lag - terms.offset
+            if abs(lag) < (terms.allowed if motion.in_sync else _entry_limit(terms, was_locked)):
+                was_locked = True
+                motion.report(SUCCESSFUL, lag=lag - (terms.offset - round(terms.offset)))
+            else:
+                motion.report(TRYING)
+                slew = terms.slew if was_locked else math.inf
+                # A trim would tear a recording.
+                if slew and not motion.transport.intent.records:
+                    before = await self._trim(lag, slew, motion) - terms.offset
+            await motion.transport.sample(closely=False)
+
+    async def _trim(self, lag: float, slew: float, motion: MotionControl) -> float:
+        if abs(lag) * self._rate.frame_ns > FURTHEST_TRIM:
+            raise Refusal(Cause.FAILED, f"the lock is {abs(lag):.0f} frames out. Use CHASE.")
+        share = math.copysign(min(abs(lag), max(slew, ON_THE_FRAME)), lag)
+        until = self._clock.now() + round(abs(share) / slew * SECOND)
+        rest = lag - share
+        left = await motion.servo.correct(lambda now: self._reference(now) - rest, share)
+        while self._clock.now() < until:
+            await motion.transport.sample(closely=False)
+        return left + rest
+
+
+def _entry_limit(terms: Terms, was_locked: bool) -> float:
+    """Tighter than what is allowed, so that the tally does not flutter at the edge."""
+    return terms.allowed if was_locked and not terms.slew else terms.allowed - WORTH_TRIMMING / 2

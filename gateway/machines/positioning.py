@@ -1,0 +1,124 @@
+"""The search, sync, step and speed commands that all three deck dialects have."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from esbus.dialects.common import SuccessLevel
+from esbus.dialects.parameters import Switch
+from esbus.table import Field, Keyword
+from esbus.timecode import Timecode
+from gateway.machines import processes
+from gateway.machines.request import Request
+from gateway.refusal import Cause, Refusal
+from gateway.transports import moves
+from gateway.transports.moves import Motion, Move
+
+if TYPE_CHECKING:
+    from gateway.machines.deck_machine import DeckMachine
+
+
+@dataclass(frozen=True)
+class SyncFields:
+    point: Field
+    preroll: Field
+    velocity: Field
+    accuracy: Field
+    accuracy_units: int
+    """In a frame."""
+
+
+class Positioning:
+    def __init__(self, machine: DeckMachine) -> None:
+        self._machine = machine
+        self._transport = machine.transport
+        self._motion = machine.motion
+        self._fields = machine.sync_fields
+        self._stepping = processes.Stepping()
+        self._overriding: Request | None = None
+
+    @property
+    def preroll(self) -> int:
+        return self._machine.rate.duration(self._machine.settings[self._fields.preroll])
+
+    @property
+    def allowed_error(self) -> float:
+        """In frames. A deck's position cannot be held any closer than `ON_THE_FRAME`."""
+        frames = self._machine.settings[self._fields.accuracy] / self._fields.accuracy_units
+        return float(max(frames, processes.ON_THE_FRAME))
+
+    @property
+    def sync_speed(self) -> float:
+        return float(self._machine.settings[self._fields.velocity] * self._machine.fixed_speed)
+
+    @property
+    def is_overriding(self) -> bool:
+        return self._overriding is not None and self._motion.is_running(self._overriding)
+
+    def search(self, request: Request, target: int) -> None:
+        self._machine.start_process(request, processes.search, target, self._machine.parks_within)
+
+    def target_search(self, request: Request) -> None:
+        self.search(request, self._place(request["tape_code"]))
+
+    def preroll_search(self, request: Request) -> None:
+        self.search(request, self._sync_point() - round(self.preroll * self.sync_speed))
+
+    def sync_move(self) -> Move:
+        if self.sync_speed != 1:
+            raise Refusal(Cause.NOT_EQUIPPED, "the deck holds only a SYNC VELOCITY of 1.")
+        return moves.PLAY
+
+    def sync(self, request: Request) -> None:
+        """The preroll starts at the command's trigger, or else on its arrival."""
+        machine = self._machine
+        move, point = self.sync_move(), self._sync_point()
+        start = request.timing.trigger_at if request.timing else machine.timebase.clock.now()
+        self._motion.servo.disarm()
+        play = request.sent or self._transport.start(move)
+        at = start + machine.rate.frames_to_ns(self.preroll)
+        machine.start_process(request, processes.sync, play, point, at, self.allowed_error)
+
+    def override_speed(self, request: Request, speed: float, tally: Keyword | None = None) -> None:
+        """Exact on average where the nearest gear is play. Elsewhere it is the nearest gear."""
+        move = self._machine.at_speed(speed, with_picture=True)
+        if move != moves.PLAY:
+            self._motion.move(request, move, tally)
+            return
+        self._stepping, self._overriding = processes.Stepping(), request
+        self._machine.start_process(
+            request, processes.override_speed, speed, self._stepping, request.sent, tally=tally
+        )
+
+    def shift(self, frames: float) -> None:
+        """Move the phase of a speed override."""
+        self._stepping.frames += frames
+
+    def step(self, request: Request, frames: float, *, from_stop: bool) -> None:
+        motion = self._motion
+        if motion.keyword is not request.message.keyword or motion.level is SuccessLevel.FAILURE:
+            at_rest = (Motion.STILL, Motion.STOPPED) if from_stop else (Motion.STILL,)
+            if self._transport.intent.motion not in at_rest:
+                remedy = "STOP" if from_stop else "VARIABLE PLAY 0"
+                raise Refusal(Cause.WRONG_STATE, f"STEP needs a still: send {remedy} first.")
+            self._stepping = processes.Stepping()
+        self._machine.start_process(request, processes.step, self._stepping)
+        self._stepping.frames += frames
+
+    def ready(self) -> Switch:
+        at_rest = self._transport.monitor.state in (moves.STOP, moves.EJECT)
+        return Switch(self._machine.online and not at_rest)
+
+    def select_ready(self, request: Request) -> None:
+        """A deck starts soonest from pause, so that is what ready means for a stopped tape."""
+        now, wanted = (moves.STOP, moves.PAUSE) if request["switch"] else (moves.PAUSE, moves.STOP)
+        self._transport.check(wanted)
+        if self._transport.intent == now and self._motion.is_steady:
+            self._motion.move(request, wanted, self._machine.keyword_for(moves.STOP))
+
+    def _sync_point(self) -> int:
+        return self._place(self._machine.settings[self._fields.point])
+
+    def _place(self, label: Timecode) -> int:
+        return self._machine.codes.place(self._machine.code_fields.selected, label)

@@ -1,0 +1,38 @@
+"""Commands that do no more than set a field: PRESET, and the SELECT and TALLY pairs."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from esbus.compounds import Record
+from esbus.kinds import Choice, Kind, NamedCode
+from esbus.table import Entry, Field, Message
+from gateway.refusal import Cause, Refusal
+
+
+def selected_value(command: Message, tally: Field, default: Any) -> Any:
+    """A gateway has no front panel, so "as selected locally" is the power-up setting."""
+    if isinstance(tally.value, Record):
+        members = tally.value.members.items()
+        return {name: _resolve(kind, command[name], default[name]) for name, kind in members}
+    (value,) = command.args.values()
+    return _resolve(tally.value, value, default)
+
+
+def preset_field(command: Message) -> Field:
+    field: Field = command["item"].field
+    if not field.presettable:
+        raise Refusal(Cause.INVALID_ARGUMENT, f"{field.name} cannot be preset.")
+    return field
+
+
+def publish(settings: Mapping[Field, Any], fields: Iterable[Field]) -> dict[str, Any]:
+    return {f.slug.removesuffix("_tally"): f.value.to_json(settings[f]) for f in fields}
+
+
+def by_entry(reasons: Mapping[str, Iterable[Entry]]) -> dict[Entry, str]:
+    return {entry: reason for reason, entries in reasons.items() for entry in entries}
+
+
+def _resolve(kind: Kind, value: Any, default: Any) -> Any:
+    is_local = isinstance(kind, Choice | NamedCode) and value == kind.names.get("local")
+    return default if is_local else value
