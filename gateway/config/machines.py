@@ -20,6 +20,7 @@ class MachineConfig(DeckSettings):
     type: Literal["vtr", "atr", "telecine"]
     guid: Guid | None = None
     subunit: Literal["tape", "disc"] = "tape"
+    subunit_id: Annotated[StrictInt, Field(ge=0, le=4)] = 0
     address: Address | None = None
     number: Annotated[StrictInt, Field(ge=0, lt=FIRST_VIRTUAL_GROUP)] = 0
     external_time: str = TIME_OF_DAY
@@ -35,5 +36,8 @@ def machine_problems(machines: Mapping[str, MachineConfig], *, simulated: bool) 
             yield f"machines.{name}.external_time: use {TIME_OF_DAY} or another machine's name"
         if machine.sim.input not in (None, *others):
             yield f"machines.{name}.sim.input: use another machine's name"
-    for first, second in twins((m.guid, name) for name, m in machines.items() if m.guid):
+        if machine.subunit_id and machine.subunit != "disc":
+            yield f"machines.{name}.subunit_id: only a disc subunit has one"
+    devices = (((m.guid, m.subunit_id), name) for name, m in machines.items() if m.guid)
+    for first, second in twins(devices):
         yield f"machines.{second}.guid: {first} has this GUID too; give each its own device"

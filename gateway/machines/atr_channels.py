@@ -105,6 +105,8 @@ class AtrChannels:
     def ends_recording(self, command: Message) -> bool:
         if command.keyword is atr.RECORD_READY_SELECT:
             return bool(self._tracks.intended & ~command["channels"])
+        if command.keyword is atr.REHEARSE_SELECT:
+            return _means_rehearse(command["mode"])
         if command.keyword is atr.RECORD_STROBE:
             return self._strobe_is_owed()
         return command.keyword is atr.RECORD_EXIT

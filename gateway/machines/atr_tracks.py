@@ -34,7 +34,7 @@ class DeckTracks:
 
     @property
     def intended(self) -> int:
-        return self.recorder.channels
+        return self.recorder.channels if self._transport.intent.records else 0
 
     @property
     def recording(self) -> int:

@@ -96,7 +96,7 @@ class DeckMachine(Machine, ABC):
                 "success": self.motion.level.name.lower(),
             },
             "write_protected": bool(monitor.medium and monitor.medium.write_protected),
-            "problem": None if self.online else monitor.why_offline,
+            "problem": monitor.problem,
         }
 
     def refresh(self) -> None:

@@ -92,10 +92,11 @@ class Lock:
                 motion.report(TRYING)
                 await motion.transport.sample(closely=self._master.origin is not None)
                 continue
+            apart = lag - terms.offset - self._slip
             if not terms.by_data and before is not None:
-                leap = round(lag - terms.offset - before)
+                leap = round(apart - before)
                 self._slip, lag = self._slip - leap, lag - leap
-            before = lag - terms.offset
+            before = apart
             if abs(lag) < (terms.allowed if motion.in_sync else _entry_limit(terms, was_locked)):
                 was_locked = True
                 motion.report(SUCCESSFUL, lag=lag - (terms.offset - round(terms.offset)))
@@ -104,7 +105,7 @@ class Lock:
                 slew = terms.slew if was_locked else math.inf
                 # A trim would tear a recording.
                 if slew and not motion.transport.intent.records:
-                    before = await self._trim(lag, slew, motion) - terms.offset
+                    before = await self._trim(lag, slew, motion) - terms.offset - self._slip
             await motion.transport.sample(closely=False)
 
     async def _trim(self, lag: float, slew: float, motion: MotionControl) -> float:

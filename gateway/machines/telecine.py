@@ -253,8 +253,8 @@ class TelecineMachine(TwoTallyMachine):
 
     def _shift(self, request: Request) -> None:
         keyword, positioning = self.motion.keyword, self.positioning
-        running = keyword in (telecine.FIXED_PLAY, telecine.SYNC)
-        if not (running and self.motion.level is SuccessLevel.SUCCESSFUL):
+        steady = positioning.is_overriding or self.motion.level is SuccessLevel.SUCCESSFUL
+        if not (steady and keyword in (telecine.FIXED_PLAY, telecine.SYNC)):
             raise Refusal(Cause.WRONG_STATE, "it needs a successful FIXED PLAY or SYNC.")
         if not positioning.is_overriding:
             if self.play_at(1) != moves.PLAY:
