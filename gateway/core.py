@@ -84,7 +84,9 @@ class Core:
     def _build_machine(self, name: str) -> Machine:
         settings, guid = self.config.machines[name], guid_of(self.config, name)
         rate = settings.tape_rate(self.timebase.rate)
-        driver = DiscDriver(rate) if settings.subunit == "disc" else TapeDriver()
+        driver = (
+            DiscDriver(rate, settings.subunit_id) if settings.subunit == "disc" else TapeDriver()
+        )
         transport = build_transport(self.bus, guid, driver, settings, self.timebase)
         return DECK_MACHINES[settings.type](name, transport)
 

@@ -38,7 +38,11 @@ def simulated_bus(config: Config, clock: Clock) -> SimBus:
     """Each deck has the latencies that its machine is configured with."""
     room = _MachineRoom(config, clock)
     for name, machine in config.machines.items():
-        (room.add_disc_drive if machine.subunit == "disc" else room.add_deck)(name)
+        if machine.subunit == "tape":
+            room.add_deck(name)
+    for name, machine in config.machines.items():
+        if machine.subunit == "disc":  # It joins a deck's unit, if it has that GUID.
+            room.add_disc_drive(name)
     for name, deck in room.decks.items():
         if (source := config.machines[name].sim.input) in room.decks:
             deck.input = room.decks[source].output
@@ -73,9 +77,11 @@ class _MachineRoom:
             self._bays[name].insert(self._tape(name, name))
 
     def add_disc_drive(self, name: str) -> None:
-        drive = DiscDrive(self._clock, round(self._config.machines[name].latency_ms.play * MS))
-        self._unit(guid_of(self._config, name), "disc player").subunits[DISC_0] = DiscSubunit(drive)
-        self._bays[name] = DiscBay(drive, DISC_0)
+        machine = self._config.machines[name]
+        drive = DiscDrive(self._clock, round(machine.latency_ms.play * MS))
+        unit = self._unit(guid_of(self._config, name), "disc player")
+        address = DISC_0 + machine.subunit_id
+        unit.subunits[address], self._bays[name] = DiscSubunit(drive), DiscBay(drive, address)
         if name not in self._fed:
             drive.load(_DISC, spin_up=0)
 

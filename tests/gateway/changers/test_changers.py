@@ -211,16 +211,25 @@ async def test_a_bad_list_takes_the_changer_offline_and_nothing_else(studio):
     await studio.until(lambda: studio.library.online, within=3)
 
 
-async def test_a_carousel_is_one_unit_with_its_disc_drive(build_studio):
-    studio = await build_studio("""
+async def test_a_jukebox_is_one_unit_with_its_disc_drives(build_studio):
+    guid = 'guid = "0200000000000001"'
+    studio = await build_studio(f"""
         firewire.bus = "sim"
-        machines.cd = {type = "vtr", subunit = "disc", guid = "0200000000000001", address = 0x8280}
-        changers.rack = { guid = "0200000000000001", drives = ["cd"], volumes = { A = 0 } }
-        ports = [{ url = "tcp://127.0.0.1:0", machines = ["cd"] }]
+        machines.cd0 = {{ type = "vtr", subunit = "disc", {guid} }}
+        changers.rack = {{ {guid}, drives = ["cd0", "cd1"], volumes = {{ A = 0 }} }}
+        ports = [{{ url = "tcp://127.0.0.1:0", machines = ["cd1"] }}]
+        [machines.cd1]
+        type = "vtr"
+        subunit = "disc"
+        subunit_id = 1
+        address = 0x8280
+        {guid}
     """)
-    await studio.core.changers["rack"].load("A", "cd")
-    studio.cd.send("STD PLAY")
-    assert (await studio.tally(studio.cd), len(studio.bus.nodes)) == ("STD PLAY successful", 1)
+    await studio.core.changers["rack"].load("A", "cd1")
+    studio.cd1.send("STD PLAY")
+    await studio.run(seconds=1)
+    states = [machine.status()["state"] for machine in studio.core.machines.values()]
+    assert (states, len(studio.bus.nodes)) == (["ejected", "playing"], 1)
 
 
 async def test_the_demo_studio_starts_with_every_tape_parked():
