@@ -150,11 +150,13 @@ class DeckCheck:
         return fine(self._subject, "it plays, its timecode runs, and it stops again.")
 
     async def _obeys(self, move: Move) -> bool:
-        with contextlib.suppress(FcpError):  # its state is the proof
-            if (await self._channel.send(self._driver.command(move)).answer()).refused:
-                return False
+        accepted = False
         async for _ in self._for_a_while():
             with contextlib.suppress(FcpError):
+                if not accepted:  # A deck may reject a command just because it is busy.
+                    response = await self._channel.send(self._driver.command(move)).answer()
+                    accepted = not response.refused
+                    continue
                 if (await self._driver.read_state(self._channel)).state == move:
                     return True
         return False

@@ -33,6 +33,13 @@ def controls(device):
     return [request.frame[2:].hex(" ") for request in device.received if request.ctype == 0]
 
 
+def deck_under_check():
+    clock = asyncio.get_running_loop().clock
+    bus, device = SimBus(clock), dv_deck(GUID, clock)
+    bus.plug(device)
+    return device, DeckCheck("vtr1", TapeDriver(), FcpChannel.of(bus.nodes[GUID]), clock)
+
+
 @pytest.fixture
 def doctor(shim, tmp_path):
     def run(*args, toml=CONFIG):
@@ -87,15 +94,23 @@ def test_the_report_never_replaces_the_configuration(doctor, tmp_path):
     [(PAUSED, ["c3 75", "c3 7d"]), (RECORDING, []), (STOPPED, ["c3 75", "c4 60"])],
 )
 async def test_a_deck_is_left_as_it_was_found(state, sent):
-    clock = asyncio.get_running_loop().clock
-    bus, device = SimBus(clock), dv_deck(GUID, clock)
-    bus.plug(device)
+    device, check = deck_under_check()
     device.deck.command(state)
     await asyncio.sleep(1)
-    check = DeckCheck("vtr1", TapeDriver(), FcpChannel.of(bus.nodes[GUID]), clock)
     levels = {finding.level async for finding in check.run(None, move_tape=True)}
     assert (controls(device), device.deck.state) == (sent, state)
     assert levels == ({"ok"} if sent else {"ok", "warn"})
+
+
+@pytest.mark.parametrize(
+    ("fault", "found"),
+    [("local", "does not obey PLAY"), ("camera_mode", "does not tell its state")],
+)
+async def test_a_deck_that_is_switched_wrongly_fails(fault, found):
+    device, check = deck_under_check()
+    setattr(device.tape_faults, fault, True)
+    (finding,) = [f async for f in check.run(None, move_tape=True) if f.level == "FAIL"]
+    assert found in finding.text and "Local/Remote" in finding.remedy
 
 
 def test_each_fault_of_a_serial_port_is_named(tmp_path):

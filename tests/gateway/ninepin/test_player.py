@@ -142,3 +142,12 @@ async def test_in_timer_mode_times_are_the_timers(sony):
 )
 async def test_senses(sony, sense, answer):
     assert sony.ask(sense) == answer
+
+
+async def test_a_deck_that_accepts_and_does_not_obey_never_shows_play(sony):
+    sony.studio.device().tape_faults.local = True
+    sony.send("20 01")
+    for _ in range(150):
+        assert sony.ask("61 20 12") == "72 20 20 00"
+        await sony.studio.run(seconds=0.1)
+    assert sony.status(9) == 0x80

@@ -200,3 +200,16 @@ async def test_closing_the_port_calls_off_an_auto_edit(sony):
     await sony.studio.core.ports[-1].close()
     await sony.studio.run(seconds=15)
     assert sony.studio.recorded() == []
+
+
+@pytest.mark.parametrize("rate", ["25", "29.97df"])
+async def test_auto_edit_is_exact_over_a_minute_mark_on_an_awkward_link(nine_pin, rate):
+    sony = await nine_pin(rate=rate)
+    studio, faults = sony.studio, sony.studio.device().link_faults
+    faults.answers_early, faults.duplicate_responses = True, 0.2
+    faults.busy_after_response = 8_000_000
+    arm(sony)
+    sony.points("01:00:58:10", "01:01:02:05")
+    sony.send(ASSEMBLE, AUTO_EDIT)
+    await studio.until(lambda: not sony.status(4))
+    assert (studio.recorded(), sony.status(9)) == ([("01:00:58:10", "01:01:02:05")], 0)
