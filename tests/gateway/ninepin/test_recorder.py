@@ -5,6 +5,8 @@ import math
 import pytest
 
 from firewire.sim.deck import PAUSED, PLAYING, RECORDING
+from tests.support.ninepin import NINE_PIN_PORT, NinePin
+from tests.support.studio import TWO_DECKS
 
 ASSEMBLE, INSERT_VIDEO = "41 30 20", "41 30 50"
 RECORD, EDIT_ON, EDIT_OFF, AUTO_EDIT = "20 02", "20 65", "20 64", "20 42"
@@ -213,3 +215,16 @@ async def test_auto_edit_is_exact_over_a_minute_mark_on_an_awkward_link(nine_pin
     sony.send(ASSEMBLE, AUTO_EDIT)
     await studio.until(lambda: not sony.status(4))
     assert (studio.recorded(), sony.status(9)) == ([("01:00:58:10", "01:01:02:05")], 0)
+
+
+async def test_times_are_the_tapes_where_it_counts_unlike_the_timeline(build_studio):
+    toml = TWO_DECKS.format(rate="29.97").replace("0x8280", "0x8280\ndrop_frame = true")
+    sony = NinePin(await build_studio(toml + NINE_PIN_PORT.format(machine="vtr1")))
+    assert sony.ask("61 0C 01") == "74 04 40 00 00 01"
+    arm(sony)
+    sony.points("01:00:58:10", "01:01:02:05")
+    sony.send(ASSEMBLE, AUTO_EDIT)
+    await sony.studio.until(lambda: not sony.status(4))
+    deck = sony.studio.deck1
+    frame = deck.model.standard.frame
+    assert deck.cassette.recorded() == [range(frame(1, 0, 58, 10), frame(1, 1, 2, 5))]
