@@ -53,6 +53,10 @@ async def _main(listener: socket.socket, control: socket.socket) -> None:
             timeout_graceful_shutdown=1,
         )
     )
+    server.config.load()
+    if server.config.ssl:
+        # A session ticket can lose the first write of a client that reads on another thread.
+        server.config.ssl.num_tickets = 0
 
     def leave(_following: object) -> None:
         server.should_exit = True

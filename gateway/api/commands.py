@@ -6,11 +6,11 @@ from typing import Annotated, Any
 from pydantic import BaseModel, Field
 
 from esbus import codec
-from esbus.dialects import DIALECTS
+from esbus.dialects import DIALECTS, atr, telecine, vtr
 from esbus.errors import NotationError
+from esbus.kinds import TIME
 from gateway.api.limits import MAX_BODY, is_too_deep, too_deep
 from gateway.api.problems import Problem
-from gateway.api.schemas import TIMECODE_PATTERN
 from gateway.control import calls
 from gateway.control.client import CALL_TIMEOUT, CoreClient, CoreUnavailableError
 from gateway.refusal import Refusal
@@ -20,6 +20,8 @@ __all__ = ["MAX_BODY", "When", "call_core", "load_json", "machine_status", "run_
 MAX_WAIT = 1200
 MAX_WAITING = calls.MAX_CALLS_IN_FLIGHT // 2
 """So that those who wait can never keep a STOP from the core."""
+
+_WAYS_OUT = (vtr.STOP, vtr.EXIT, atr.STOP, atr.RECORD_EXIT, telecine.STOP)
 
 
 class When(BaseModel):
@@ -35,7 +37,7 @@ class When(BaseModel):
     at: Annotated[
         str | None,
         Field(
-            json_schema_extra={"pattern": TIMECODE_PATTERN},
+            json_schema_extra={"pattern": TIME.pattern},
             description="Take effect at this time on the machine's timeline, as an event.",
             examples=["00:10:00:00"],
         ),
@@ -78,7 +80,8 @@ async def run_command(
     status = machine_status(core, machine)
     name, dialect = status["name"], DIALECTS[status["type"]]
     try:
-        wire = codec.encode(codec.from_json(command, dialect)).hex()
+        message = codec.from_json(command, dialect)
+        wire = codec.encode(message).hex()
     except NotationError as error:
         raise Problem(422, f"{error}.") from None
     if at is not None:
@@ -88,7 +91,8 @@ async def run_command(
         return {"status": "scheduled", "event": event, "responses": []}
     if wait is not None and core.calls_in_flight >= MAX_WAITING:
         raise Problem(429, f"{MAX_WAITING} commands are waiting already. Try again.")
-    submit = calls.Submit(machine=name, message=wire, wait=wait)
+    is_way_out = message.keyword in _WAYS_OUT
+    submit = calls.Submit(machine=name, message=wire, wait=wait, is_way_out=is_way_out)
     result = await call_core(core, submit, CALL_TIMEOUT + (wait or 0))
     messages = codec.decode(bytes.fromhex("".join(result["responses"])), dialect)
     return {"status": result["status"], "responses": list(map(codec.to_json, messages))}

@@ -6,8 +6,6 @@ from esbus import compounds, kinds
 from esbus.dialects import COMMON, DIALECTS, common
 from esbus.table import FIRST_MACHINE_KEYWORD, Dialect, Field, Keyword
 
-TIMECODE_PATTERN = r"^([01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9][:;][0-2][0-9](/2)?$"
-
 Schema = dict[str, Any]
 
 _A_FIELD = common.TIMELINE_TIME.slug
@@ -125,12 +123,15 @@ def _plain(kind: kinds.Kind) -> tuple[Schema, Any]:
         case kinds.Bits():
             names = list(kind.masks)
             return {"type": "array", "items": {"type": "string", "enum": names}}, names[:1]
+        case kinds.NamedCode():
+            number = {"type": "integer", "minimum": kind.low, "maximum": kind.high}
+            return {"anyOf": [number, {"type": "string", "enum": list(kind.names)}]}, 1
         case kinds.Number():
             return {"type": "integer", "minimum": kind.low, "maximum": kind.high}, 1
         case kinds.Choice():
             return {"type": "string", "enum": list(kind.names)}, next(iter(kind.names))
         case kinds.Time():
-            return {"type": "string", "pattern": TIMECODE_PATTERN}, _A_TIME
+            return {"type": "string", "pattern": kind.pattern}, _A_TIME
         case kinds.Text():
             return {"type": "string", "pattern": r"^[\x00-\x7F]*$"}, "A" * (kind.size or 1)
         case kinds.Raw():

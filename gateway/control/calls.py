@@ -1,7 +1,7 @@
 """What crosses the socket pair, as lines of JSON.
 
 core -> web   the `WebSettings`, once, as the first line
-web -> core   {"id": 1, "call": "Submit", "args": {...}}
+web -> core   {"id": 1, "call": "Submit", "args": {...}, "by": a monotonic time, or null}
 core -> web   {"id": 1, "result": ...}   or   {"id": 1, "cause": "offline", "text": "..."}
 core -> web   {"changes": [[topic, key, value], ...]}      A null value removes its key.
 """
@@ -35,6 +35,11 @@ class WebSettings(BaseModel):
 class Call(BaseModel):
     """The subclass's name says which handler the core runs."""
 
+    @property
+    def keeps(self) -> bool:
+        """Whether a core that was stuck should still run it, after its caller has given up."""
+        return False
+
 
 class Submit(Call):
     """Returns a `status`, and the `responses` in hex.
@@ -45,6 +50,11 @@ class Submit(Call):
     machine: str
     message: str
     wait: float | None = None
+    is_way_out: bool = False
+
+    @property
+    def keeps(self) -> bool:
+        return self.is_way_out
 
 
 class Schedule(Call):

@@ -47,7 +47,9 @@ class CoreClient:
         self._waiting[number] = asyncio.get_running_loop().create_future()
         try:
             args = call.model_dump(mode="json")
-            self._writer.write(pack({"id": number, "call": type(call).__name__, "args": args}))
+            by = None if call.keeps else asyncio.get_running_loop().time() + CALL_TIMEOUT
+            request = {"id": number, "call": type(call).__name__, "args": args, "by": by}
+            self._writer.write(pack(request))
             reply = await asyncio.wait_for(self._waiting[number], timeout)
         except TimeoutError:
             raise CoreUnavailableError("the core does not answer.") from None

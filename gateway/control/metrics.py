@@ -1,29 +1,130 @@
-"""What the core measures about itself, for /metrics."""
+"""What the core measures about itself. It is only counted until someone asks for /metrics."""
 
-from prometheus_client import CollectorRegistry, Gauge, Histogram, generate_latest
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
+from typing import Any
 
-from firewire.clock import SECOND
+from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+    SummaryMetricFamily,
+)
+from prometheus_client.registry import Collector
+
+from esbus.link.counters import TURNAROUND_BOUNDS
+from firewire.clock import MS, SECOND
 from gateway.control import calls
 from gateway.control.server import ControlServer
 from gateway.core import Core
+from native.engine import Report
 
-_LATENESS_BUCKETS = (1e-6, 1e-5, 1e-4, 1e-3, 5e-3, 0.02, 0.1)
+_LATENESS_BOUNDS = (1_000, 10_000, 100_000, MS, 5 * MS, 20 * MS, 100 * MS)
+_PORT_COUNTERS = {
+    "polls": "Polls sent or answered",
+    "naks": "NAKs for damaged blocks",
+    "resends": "Blocks that were sent again",
+    "silences": "Answers that the bus controller waited for in vain",
+}
+_FCP_COUNTERS = {
+    "commands": "AV/C commands sent, with status polls",
+    "retries": "AV/C commands that were sent again",
+    "timeouts": "AV/C commands that had no answer in time",
+    "resets": "Bus resets that the device has been through",
+}
+
+
+class _Lateness:
+    def __init__(self) -> None:
+        self.counts = [0] * (len(_LATENESS_BOUNDS) + 1)
+        self.total = 0
+        self.worst = 0
+
+    def add(self, lateness: int) -> None:
+        self.counts[bisect_left(_LATENESS_BOUNDS, lateness)] += 1
+        self.total += lateness
+        self.worst = max(self.worst, lateness)
+
+    def status(self) -> dict[str, Any]:
+        """Each count is of those up to its bound and above the one before; the last is the rest."""
+        return {
+            "bounds": [bound / SECOND for bound in _LATENESS_BOUNDS],
+            "counts": list(self.counts),
+            "worst": self.worst / SECOND,
+        }
+
+
+class _CoreCollector(Collector):
+    def __init__(self, core: Core, lateness: _Lateness) -> None:
+        self._core = core
+        self._lateness = lateness
+
+    def collect(self) -> Iterator[Metric]:
+        yield HistogramMetricFamily(
+            "esgate_trigger_lateness_seconds",
+            "From a timed action's deadline to the engine performing it",
+            buckets=_buckets(_LATENESS_BOUNDS, self._lateness.counts),
+            sum_value=self._lateness.total / SECOND,
+        )
+        online = GaugeMetricFamily("esgate_machine_online", "1 if it answers", labels=["machine"])
+        for name, machine in self._core.machines.items():
+            online.add_metric([name], machine.online)
+        yield online
+        yield from self._ports()
+        yield from self._decks()
+
+    def _ports(self) -> Iterator[Metric]:
+        counters = {str(port.url): port.counters for port in self._core.ports}
+        turnaround = HistogramMetricFamily(
+            "esgate_poll_turnaround_seconds", "From a poll or block to its answer", labels=["port"]
+        )
+        for url, counted in counters.items():
+            buckets = _buckets(TURNAROUND_BOUNDS, counted.turnarounds)
+            turnaround.add_metric([url], buckets, counted.turnaround_sum / SECOND)
+        yield turnaround
+        yield from _totals("port", _PORT_COUNTERS, "port", counters)
+
+    def _decks(self) -> Iterator[Metric]:
+        channels = {name: deck.transport.monitor.channel for name, deck in self._core.decks.items()}
+        counters = {name: channel.counters for name, channel in channels.items() if channel}
+        response = SummaryMetricFamily(
+            "esgate_fcp_response_seconds", "From an AV/C command to its answer", labels=["machine"]
+        )
+        for name, counted in counters.items():
+            response.add_metric([name], counted.answers, counted.response_ns / SECOND)
+        yield response
+        yield from _totals("fcp", _FCP_COUNTERS, "machine", counters)
+
+
+def _buckets(bounds: Sequence[int], counts: Sequence[int]) -> list[tuple[str, float]]:
+    limits = [*(str(bound / SECOND) for bound in bounds), "+Inf"]
+    return list(zip(limits, accumulate(counts), strict=True))
+
+
+def _totals(
+    group: str, meanings: dict[str, str], label: str, counters: dict[str, Any]
+) -> Iterator[Metric]:
+    for name, meaning in meanings.items():
+        family = CounterMetricFamily(f"esgate_{group}_{name}", meaning, labels=[label])
+        for owner, counted in counters.items():
+            family.add_metric([owner], getattr(counted, name))
+        yield family
 
 
 def offer_metrics(core: Core, server: ControlServer) -> None:
-    registry = CollectorRegistry()
-    lateness = Histogram(
-        "esgate_trigger_lateness_seconds",
-        "From a timed action's deadline to the engine performing it",
-        buckets=_LATENESS_BUCKETS,
-        registry=registry,
-    )
-    core.engine.on_report = lambda report: lateness.observe(report.lateness / SECOND)
-    online = Gauge("esgate_machine_online", "1 while it answers", ["machine"], registry=registry)
+    lateness, registry = _Lateness(), CollectorRegistry()
+    registry.register(_CoreCollector(core, lateness))
+    changed = server.board.show(calls.METRICS, "lateness", lateness.status)
+
+    def count(report: Report) -> None:
+        lateness.add(report.lateness)
+        changed()
 
     async def read(_call: calls.ReadMetrics) -> str:
-        for name, machine in core.machines.items():
-            online.labels(name).set(machine.online)
         return generate_latest(registry).decode()
 
+    core.engine.on_report = count
     server.handle(calls.ReadMetrics, read)

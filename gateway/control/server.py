@@ -45,6 +45,8 @@ class ControlServer:
     async def _answer(self, request: dict[str, Any], writer: asyncio.StreamWriter) -> None:
         reply: dict[str, Any]
         try:
+            if request.get("by") and asyncio.get_running_loop().time() > request["by"]:
+                raise Refusal(Cause.LATE, "the core was held up, so the request was dropped.")
             call, handler = self._handlers[request["call"]]
             reply = {"result": await handler(call.model_validate(request["args"]))}
         except Refusal as refusal:

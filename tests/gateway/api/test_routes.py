@@ -1,8 +1,10 @@
 import json
 import os
 import signal
+from collections import Counter
 
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
@@ -69,10 +71,48 @@ def test_a_page_from_elsewhere_cannot_move_a_deck(serve):
     assert gateway.machine()["tally"]["command"] == "stop"
 
 
-def test_the_web_process_comes_back_and_the_line_never_notices(serve):
-    gateway = serve()
+def test_an_edit_lands_though_the_web_is_killed_and_the_web_comes_back(serve):
+    gateway, programme = serve(), ["video", "audio1", "audio2"]
     wire, first = gateway.wire(), eventually(lambda: gateway.web_pid)
+    gateway.command("vtr1", "record_mode_select", mode="insert")
+    gateway.command("vtr1", "std_play", wait=30)
+    for name, command, trigger in (1, "entry", "01:00:03:00"), (2, "exit", "01:00:04:00"):
+        event = {"name": name, "source": "ltc_from_tape", "trigger": trigger}
+        action = {"command": command, "channels": programme}
+        assert gateway.command("vtr1", "define_event", **event, action=action).is_success
     os.kill(first, signal.SIGKILL)
-    wire.send("STD PLAY")
-    eventually(lambda: gateway.machine()["state"] == "playing")
-    assert gateway.web_pid != first
+    eventually(lambda: wire.read("CHANNEL RECORD STATUS") == "video+audio1+audio2")
+    second = eventually(lambda: gateway.web_pid != first and gateway.web_pid)
+    os.kill(second, signal.SIGKILL)
+    eventually(lambda: wire.read("CHANNEL RECORD STATUS") == "none")
+    assert wire.read("LTC FROM TAPE") >= "valid 01:00:03:20"
+    assert gateway.machine()["state"] == "playing"
+    assert "DEFINE EVENT" not in gateway.log, "an event was late or dropped"
+
+
+def test_health_notices_a_stuck_core(serve):
+    gateway = serve()
+    assert gateway.http.get("/healthz").json()["core"]
+    gateway.process.send_signal(signal.SIGSTOP)
+    try:
+        eventually(lambda: gateway.http.get("/healthz").status_code == 503)
+        assert gateway.http.get("/healthz").json()["status"] == "down"
+    finally:
+        gateway.process.send_signal(signal.SIGCONT)
+    eventually(lambda: gateway.http.get("/healthz").json()["status"] == "ok")
+
+
+def test_metrics_count_what_happens_on_the_line_and_the_bus(serve):
+    gateway = serve()
+    wire = gateway.wire()
+    wire.send("TIMELINE RUN 00:00:00:00", "DEFINE EVENT 1 TIMELINE TIME 00:00:00:10 STD PLAY")
+    eventually(lambda: wire.read("TMC TALLY") == "STD PLAY successful")
+    totals = Counter()
+    for family in text_string_to_metric_families(gateway.http.get("/metrics").text):
+        for sample in family.samples:
+            totals[sample.name.removeprefix("esgate_")] += sample.value
+    for name in ("trigger_lateness", "poll_turnaround", "fcp_response"):
+        assert totals[f"{name}_seconds_count"] and totals[f"{name}_seconds_sum"]
+    assert totals.keys() >= {"fcp_retries_total", "fcp_resets_total", "port_naks_total"}
+    with stream(gateway) as socket:
+        assert sum(json.loads(socket.recv(30))["topics"]["metrics"]["lateness"]["counts"]) >= 1
