@@ -12,6 +12,7 @@ from gateway.api.app import build_app
 from gateway.api.limits import MAX_BODY, MAX_CONNECTIONS, REQUEST_PATIENCE
 from gateway.control.calls import MAX_LINE, WebSettings
 from gateway.control.client import CoreClient
+from gateway.logs import start_logging
 
 _NICENESS = 5  # the core goes first
 _UNSENT_BYTES = 16 * 1024  # or the kernel would queue minutes of old values for a slow client
@@ -42,6 +43,7 @@ async def _main(listener: socket.socket, control: socket.socket) -> None:
         uvicorn.Config(
             build_app(core, settings),
             http=_BoundedHttp,
+            log_config=None,
             log_level="error",  # its warnings are about clients, who could fill the log
             access_log=False,
             proxy_headers=False,
@@ -70,4 +72,5 @@ async def _main(listener: socket.socket, control: socket.socket) -> None:
 
 if __name__ == "__main__":
     os.nice(_NICENESS)
+    start_logging()
     asyncio.run(_main(*(socket.socket(fileno=int(fd)) for fd in sys.argv[1:3])))

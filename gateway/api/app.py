@@ -6,10 +6,12 @@ from pathlib import Path
 from fastapi import FastAPI, WebSocket
 from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
+from starlette.datastructures import MutableHeaders
+from starlette.types import Receive, Scope, Send
 
 from gateway import __version__
 from gateway.api import changers, health, machines, sequences, traffic
-from gateway.api.guard import PAGE_FILES, SameOriginGuard, SecurityHeaders, TokenGuard
+from gateway.api.guard import PAGE_FILES, Layer, SameOriginGuard, SecurityHeaders, TokenGuard
 from gateway.api.limits import RateLimit, SizeLimits
 from gateway.api.openapi import complete_openapi
 from gateway.api.problems import answer_with_problems
@@ -18,12 +20,24 @@ from gateway.control.calls import WebSettings
 from gateway.control.client import CoreClient
 
 _ROUTERS = (machines, changers, sequences, traffic, health)
+_FORM = "application/x-www-form-urlencoded"
+
+
+class _JsonByDefault(Layer):
+    """`curl -d` calls its body a form, and no route takes one."""
+
+    async def admit(self, scope: Scope, receive: Receive, send: Send) -> tuple[Receive, Send]:
+        headers = MutableHeaders(scope=scope)
+        if headers.get("content-type", _FORM) == _FORM:
+            headers["content-type"] = "application/json"
+        return receive, send
 
 
 def build_app(core: CoreClient, settings: WebSettings | None = None) -> FastAPI:
     settings = settings or WebSettings()
     app = FastAPI(title="esgate", version=__version__, docs_url=None, redoc_url=None)
     # A request meets these last to first, so a stranger's body is never read.
+    app.add_middleware(_JsonByDefault)
     app.add_middleware(SizeLimits)
     app.add_middleware(TokenGuard, settings)
     app.add_middleware(RateLimit)

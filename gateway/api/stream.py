@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from gateway.api.commands import When, load_json, run_command
 from gateway.api.guard import require_control, role_of
 from gateway.api.problems import Problem
+from gateway.api.sequences import steer_run
 from gateway.control import calls
 from gateway.control.client import CoreClient
 
@@ -150,6 +151,8 @@ class Stream:
 
     async def _command(self, request: dict[str, Any]) -> dict[str, Any]:
         require_control(self._socket.scope)
+        if "run" in request:
+            return await steer_run(self._core, request["run"], request["command"])
         try:
             when = When.model_validate(_take(request, When.model_fields), strict=True)
         except ValidationError as error:

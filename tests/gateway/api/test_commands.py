@@ -122,3 +122,11 @@ async def test_a_core_that_was_stuck_drops_old_commands_but_not_a_stop(studio, w
     await answers
     await studio.run(seconds=2)
     assert studio.controls("vtr1") == [] and studio.deck2.state == STOPPED
+
+
+async def test_what_curl_calls_a_form_is_read_as_json_on_every_route(web):
+    form = {"Content-Type": "application/x-www-form-urlencoded"}
+    response = await web.http.post(
+        "/machines/vtr1/calibration", content='{"trials": 1}', headers=form
+    )
+    assert response.json()["detail"].startswith("trials: ")
