@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import asyncio
+import contextlib
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -18,6 +19,11 @@ FCP_RESPONSE = 0xFFFF_F000_0D00
 FCP_SIZE = 0x200
 
 TRANSACTION_TIMEOUT = 3 * SECOND  # Linux gives up on a split transaction after 2 s
+RECLAIM_PERIOD = SECOND
+"""After a reset, earlier holders have this long to take their resources and connections again."""
+
+CHANNELS = range(64)
+BANDWIDTH_UNITS = 4915
 
 
 class Tcode(IntEnum):
@@ -51,6 +57,40 @@ class BusError(Exception):
     def __init__(self, rcode: Rcode) -> None:
         super().__init__(f"the transaction failed: {rcode.name.lower().replace('_', ' ')}")
         self.rcode = rcode
+
+
+class AllocationError(Exception):
+    """The isochronous resource manager gave nothing."""
+
+
+class AllocationUnsupported(AllocationError):
+    """It could not be asked at all."""
+
+
+class Allocation:
+    """A channel or some bandwidth. The back end takes it again after each reset, if it can."""
+
+    def __init__(self, closure: int, candidates: Collection[int], bandwidth: int) -> None:
+        self.closure = closure
+        self.candidates = candidates
+        self.bandwidth = bandwidth
+        self.channel: int | None = None
+        self.held = False
+        self.lost: Signal[[]] = Signal()
+        self.decided = asyncio.Event()
+        self.ended = asyncio.Event()
+
+    def grant(self, channel: int | None) -> None:
+        self.channel, self.held = channel, True
+        self.decided.set()
+
+    def end(self) -> None:
+        """It was denied, freed or lost."""
+        was_held, self.held = self.held, False
+        self.decided.set()
+        self.ended.set()
+        if was_held:
+            self.lost.emit()
 
 
 Call = tuple[int, int, int, int]
@@ -88,6 +128,15 @@ class Node(ABC):
         """Listeners must cancel what they have armed: the descriptor is closed after this."""
         self._closures = itertools.count(1)
         self._pending: dict[int, Completion] = {}
+        self._allocations: dict[int, Allocation] = {}
+        self.reset_at = clock.now()
+        """The last reset, or the latest time at which an unseen one may have been."""
+        self.reset.connect(self._note_reset)
+
+    @property
+    def local_node_id(self) -> int:
+        """The computer's own, in this generation."""
+        return 0xFFC0
 
     @property
     @abstractmethod
@@ -156,6 +205,49 @@ class Node(ABC):
             lambda done: self.prepare(Tcode.COMPARE_SWAP, offset, expected + new, done)
         )
 
+    async def allocate(self, channels: Collection[int] = (), bandwidth: int = 0) -> Allocation:
+        """One of `channels`, if any are given, and the bandwidth, until freed or the node goes."""
+        if not self.present:
+            raise AllocationError("the device has left the bus")
+        allocation = Allocation(next(self._closures), channels, bandwidth)
+        if bandwidth <= BANDWIDTH_UNITS:
+            self._request_allocation(allocation)
+            self._allocations[allocation.closure] = allocation
+            try:
+                async with self.clock.timeout(RECLAIM_PERIOD + TRANSACTION_TIMEOUT):
+                    await allocation.decided.wait()
+            except TimeoutError:
+                raise AllocationError("the resource manager does not answer") from None
+            finally:
+                if not allocation.decided.is_set():
+                    self._free_allocation(allocation)
+        if not allocation.held:
+            wanted = f"{bandwidth} more bandwidth units" if bandwidth else "a free channel"
+            raise AllocationError(f"the bus does not have {wanted}")
+        return allocation
+
+    async def free(self, allocation: Allocation) -> None:
+        if allocation.held:
+            allocation.held = False
+            self._free_allocation(allocation)
+            with contextlib.suppress(TimeoutError):
+                async with self.clock.timeout(TRANSACTION_TIMEOUT):
+                    await allocation.ended.wait()
+
+    def _request_allocation(self, allocation: Allocation) -> None:
+        """Answered by `grant` or `_end_allocation`, and never before this returns."""
+        raise AllocationUnsupported("this back end has no isochronous resources")
+
+    def _free_allocation(self, allocation: Allocation) -> None:
+        self._end_allocation(allocation)
+
+    def _end_allocation(self, allocation: Allocation) -> None:
+        self._allocations.pop(allocation.closure, None)
+        allocation.end()
+
+    def _note_reset(self) -> None:
+        self.reset_at = self.clock.now()
+
     def close(self) -> None:
         if self.present:
             self.present = False
@@ -163,6 +255,8 @@ class Node(ABC):
             for closure in list(self._pending):
                 self._complete(closure, Rcode.CANCELLED, b"")
             self._release()
+            for allocation in list(self._allocations.values()):
+                self._end_allocation(allocation)
 
     def _complete(self, closure: int, rcode: Rcode, data: bytes) -> None:
         if done := self._pending.pop(closure, None):

@@ -12,6 +12,8 @@ ABI = 4
 
 EVENT_BUS_RESET = 0x00
 EVENT_RESPONSE = 0x01
+EVENT_ISO_RESOURCE_ALLOCATED = 0x04
+EVENT_ISO_RESOURCE_DEALLOCATED = 0x05
 EVENT_REQUEST2 = 0x06
 
 EVENT = struct.Struct("=QI")
@@ -20,6 +22,8 @@ RESPONSE_EVENT = struct.Struct("=12xII")
 """rcode, length. The data follow at once, inside the C structure's padding."""
 REQUEST2_EVENT = struct.Struct("=12xIQI4xIIII")
 """tcode, offset, source, card, generation, handle, length; then the data"""
+ISO_RESOURCE_EVENT = struct.Struct("=16xii")
+"""channel, negative for none; bandwidth"""
 
 
 class BusReset(Structure):
@@ -73,6 +77,16 @@ class SendResponse(Structure):
     _fields_ = (("rcode", u32), ("length", u32), ("data", u64), ("handle", u32))
 
 
+class AllocateIsoResource(Structure):
+    """Channel 0 is the lowest bit of `channels`."""
+
+    _fields_ = (("closure", u64), ("channels", u64), ("bandwidth", u32), ("handle", u32))
+
+
+class Deallocate(Structure):
+    _fields_ = (("handle", u32),)
+
+
 _WRITE, _READ = 1, 2  # as on x86, Arm and RISC-V
 
 
@@ -85,3 +99,5 @@ GET_INFO = request_number(0x00, GetInfo, returns=True)
 SEND_REQUEST = request_number(0x01, SendRequest)
 ALLOCATE = request_number(0x02, Allocate, returns=True)
 SEND_RESPONSE = request_number(0x04, SendResponse)
+ALLOCATE_ISO_RESOURCE = request_number(0x0D, AllocateIsoResource, returns=True)
+DEALLOCATE_ISO_RESOURCE = request_number(0x0E, Deallocate)

@@ -3,11 +3,22 @@
 import asyncio
 import contextlib
 import ctypes
+import errno
 import fcntl
 import os
 from ctypes import addressof
 
-from firewire.bus import FCP_RESPONSE, FCP_SIZE, Node, Rcode, Tcode, Transaction
+from firewire.bus import (
+    FCP_RESPONSE,
+    FCP_SIZE,
+    Allocation,
+    AllocationError,
+    AllocationUnsupported,
+    Node,
+    Rcode,
+    Tcode,
+    Transaction,
+)
 from firewire.clock import Clock
 from firewire.linux import cdev
 from firewire.rom import MAX_ROM_BYTES, parse_rom
@@ -20,6 +31,7 @@ class LinuxNode(Node):
         self._fd = os.open(path, os.O_RDWR | os.O_CLOEXEC | os.O_NONBLOCK)
         self._topology = cdev.BusReset()
         self._listening = False
+        self._resource_handles: dict[int, int] = {}
         try:
             image = ctypes.create_string_buffer(MAX_ROM_BYTES)
             info = self._info_request()
@@ -35,6 +47,10 @@ class LinuxNode(Node):
     @property
     def generation(self) -> int:
         return int(self._topology.generation)
+
+    @property
+    def local_node_id(self) -> int:
+        return int(self._topology.local_node_id)
 
     @property
     def is_local(self) -> bool:
@@ -72,6 +88,34 @@ class LinuxNode(Node):
         request.generation = self._topology.generation
         fcntl.ioctl(self._fd, cdev.SEND_REQUEST, request)
 
+    def _request_allocation(self, allocation: Allocation) -> None:
+        channels = sum(1 << channel for channel in set(allocation.candidates))
+        request = cdev.AllocateIsoResource(allocation.closure, channels, allocation.bandwidth)
+        try:
+            fcntl.ioctl(self._fd, cdev.ALLOCATE_ISO_RESOURCE, request)
+        except OSError as error:
+            if error.errno in (errno.ENOTTY, errno.EINVAL):
+                raise AllocationUnsupported(
+                    "this system's FireWire driver does not allocate isochronous resources"
+                ) from None
+            raise AllocationError(f"the allocation failed: {error.strerror}") from None
+        self._resource_handles[allocation.closure] = request.handle
+
+    def _free_allocation(self, allocation: Allocation) -> None:
+        handle = self._resource_handles.pop(allocation.closure)
+        try:
+            fcntl.ioctl(self._fd, cdev.DEALLOCATE_ISO_RESOURCE, cdev.Deallocate(handle))
+        except OSError:  # lost or unplugged a moment ago
+            self._end_allocation(allocation)
+
+    def _take_resource_event(self, allocation: Allocation, kind: int, event: bytes) -> None:
+        channel, bandwidth = cdev.ISO_RESOURCE_EVENT.unpack_from(event)
+        if kind == cdev.EVENT_ISO_RESOURCE_ALLOCATED and (channel >= 0 or bandwidth > 0):
+            allocation.grant(channel if channel >= 0 else None)
+        else:
+            self._resource_handles.pop(allocation.closure, None)
+            self._end_allocation(allocation)
+
     def _release(self) -> None:
         asyncio.get_running_loop().remove_reader(self._fd)
         os.close(self._fd)
@@ -93,6 +137,9 @@ class LinuxNode(Node):
             self._complete(closure, Rcode(rcode), event[cdev.RESPONSE_EVENT.size :][:length])
         elif kind == cdev.EVENT_REQUEST2:
             self._take_request(event)
+        elif kind in (cdev.EVENT_ISO_RESOURCE_ALLOCATED, cdev.EVENT_ISO_RESOURCE_DEALLOCATED):
+            if allocation := self._allocations.get(closure):
+                self._take_resource_event(allocation, kind, event)
         elif kind == cdev.EVENT_BUS_RESET:
             size = min(len(event), ctypes.sizeof(self._topology))
             ctypes.memmove(addressof(self._topology), event, size)

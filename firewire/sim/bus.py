@@ -6,10 +6,11 @@ import socket
 import struct
 import time
 
-from firewire.bus import Bus, BusError, Node, Rcode, Tcode, Transaction
+from firewire.bus import Allocation, Bus, BusError, Node, Rcode, Tcode, Transaction
 from firewire.clock import SECOND, Clock
 from firewire.rom import parse_rom
 from firewire.sim.device import SimDevice
+from firewire.sim.resource_registers import ResourceRegisters
 
 _REQUEST = struct.Struct("=IIQQ")  # generation, tcode, offset, closure; then the data
 _LARGEST_REQUEST = _REQUEST.size + 4096
@@ -18,10 +19,17 @@ _TIMESPEC = struct.Struct("@ll")
 
 
 class SimNode(Node):
-    def __init__(self, device: SimDevice, generation: ctypes.c_uint32, clock: Clock) -> None:
+    def __init__(
+        self,
+        device: SimDevice,
+        generation: ctypes.c_uint32,
+        clock: Clock,
+        resources: ResourceRegisters,
+    ) -> None:
         super().__init__(parse_rom(device.rom_image), clock)
         self.device = device
         self._generation = generation
+        self._resources = resources
         self._near, self._far = socket.socketpair(type=socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
         self._far.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
         asyncio.get_running_loop().add_reader(self._far, self._carry_request)
@@ -52,7 +60,15 @@ class SimNode(Node):
         ctypes.c_uint32.from_address(address).value = self.generation
         self._near.send(ctypes.string_at(address, length))
 
+    def _request_allocation(self, allocation: Allocation) -> None:
+        self._resources.request(allocation, lambda: self._end_allocation(allocation))
+
+    def _free_allocation(self, allocation: Allocation) -> None:
+        self._resources.free(allocation)
+
     def _release(self) -> None:
+        for allocation in list(self._allocations.values()):
+            self._resources.free(allocation)
         self.device.write_fcp_response = None
         asyncio.get_running_loop().remove_reader(self._far)
         self._near.close()
@@ -89,6 +105,7 @@ class SimBus(Bus):
     def __init__(self, clock: Clock) -> None:
         super().__init__(clock)
         self.devices: dict[int, SimDevice] = {}
+        self.resources = ResourceRegisters(clock)
         self._generation = ctypes.c_uint32(1)
 
     def absence_hint(self) -> str:
@@ -96,12 +113,16 @@ class SimBus(Bus):
 
     def plug(self, device: SimDevice) -> None:
         self.devices[device.guid] = device
+        device.neighbours = self.devices
         self.reset()
-        self._add(SimNode(device, self._generation, self.clock))
+        self._add(SimNode(device, self._generation, self.clock, self.resources))
 
     def unplug(self, device: SimDevice) -> None:
         """The device keeps its power, and so goes on with what it was doing."""
         del self.devices[device.guid]
+        device.neighbours = {}
+        for block in device.blocks:
+            block.bus_reset()
         self.nodes[device.guid].close()
         self.reset()
 
@@ -109,5 +130,8 @@ class SimBus(Bus):
         self._generation.value += 1
         for device in self.devices.values():
             device.bus_reset()
+            for block in device.blocks:
+                block.bus_reset()
+        self.resources.bus_reset()
         for node in list(self.nodes.values()):
             node.reset.emit()

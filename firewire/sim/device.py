@@ -4,12 +4,27 @@ from __future__ import annotations
 
 import binascii
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from firewire.bus import BusError, Rcode
 from firewire.rom import ROM_ADDRESS
 
 AVC_UNIT = (0x00A02D, 0x010001)
+
+
+class RegisterBlock:
+    """Registers that can be fitted to any device. Offsets count from the start of `addresses`."""
+
+    addresses: range
+
+    def read(self, offset: int, length: int) -> bytes:
+        raise BusError(Rcode.TYPE_ERROR)
+
+    def compare_swap(self, offset: int, expected: bytes, new: bytes) -> bytes:
+        raise BusError(Rcode.TYPE_ERROR)
+
+    def bus_reset(self) -> None:
+        """Forget whatever a reset clears."""
 
 
 class SimDevice:
@@ -21,8 +36,13 @@ class SimDevice:
         self.guid = guid
         self.rom_image = build_rom(guid, vendor, model, unit)
         self.write_fcp_response: Callable[[bytes], None] | None = None
+        self.blocks: list[RegisterBlock] = []
+        self.neighbours: Mapping[int, SimDevice] = {}
+        """Every device on its bus, itself among them."""
 
     def read(self, offset: int, length: int) -> bytes:
+        if block := self._block_at(offset):
+            return block.read(offset - block.addresses.start, length)
         start = offset - ROM_ADDRESS
         if not 0 <= start <= len(self.rom_image) - length:
             raise BusError(Rcode.ADDRESS_ERROR)
@@ -33,10 +53,15 @@ class SimDevice:
         raise BusError(Rcode.ADDRESS_ERROR)
 
     def compare_swap(self, offset: int, expected: bytes, new: bytes) -> bytes:
+        if block := self._block_at(offset):
+            return block.compare_swap(offset - block.addresses.start, expected, new)
         raise BusError(Rcode.ADDRESS_ERROR)
 
     def bus_reset(self) -> None:
         """Forget whatever a reset clears."""
+
+    def _block_at(self, offset: int) -> RegisterBlock | None:
+        return next((block for block in self.blocks if offset in block.addresses), None)
 
 
 def build_rom(guid: int, vendor: str, model: str, unit: tuple[int, int]) -> bytes:

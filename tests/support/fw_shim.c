@@ -19,7 +19,8 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-enum { LIST, OPEN, GET_INFO, ALLOCATE, DEALLOCATE, SEND_REQUEST, SEND_RESPONSE };
+enum { LIST, OPEN, GET_INFO, ALLOCATE, DEALLOCATE, SEND_REQUEST, SEND_RESPONSE,
+       ALLOCATE_ISO, DEALLOCATE_ISO };
 enum { KERNEL_ABI = 6, HEADER = 6 * sizeof(uint64_t) };
 
 typedef struct {
@@ -98,6 +99,17 @@ static int allocate(packet *p, struct fw_cdev_allocate *region)
     return 0;
 }
 
+static int allocate_iso(packet *p, struct fw_cdev_allocate_iso_resource *wanted)
+{
+    size_t length = 0;
+    *p = (packet){ALLOCATE_ISO, p->client,
+                  {wanted->closure, wanted->channels, wanted->bandwidth}, {0}};
+    if (call(p, &length))
+        return -1;
+    wanted->handle = p->values[0];
+    return 0;
+}
+
 static int send_request(packet *p, const struct fw_cdev_send_request *request)
 {
     size_t length = request->length;
@@ -138,6 +150,10 @@ int ioctl(int fd, unsigned long request, ...)
         return send_request(&p, argument);
     case FW_CDEV_IOC_SEND_RESPONSE:
         return by_handle(&p, SEND_RESPONSE, ((struct fw_cdev_send_response *)argument)->handle);
+    case FW_CDEV_IOC_ALLOCATE_ISO_RESOURCE:
+        return allocate_iso(&p, argument);
+    case FW_CDEV_IOC_DEALLOCATE_ISO_RESOURCE:
+        return by_handle(&p, DEALLOCATE_ISO, ((struct fw_cdev_deallocate *)argument)->handle);
     default:
         return errno = ENOTTY, -1;
     }

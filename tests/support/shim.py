@@ -15,7 +15,7 @@ from pathlib import Path
 
 import pytest
 
-from firewire.bus import Tcode
+from firewire.bus import Allocation, Tcode
 from firewire.clock import Clock
 from firewire.rom import ROM_ADDRESS
 from firewire.sim.bus import SimBus
@@ -45,6 +45,7 @@ class Client:
     reset_closure: int | None = None
     regions: dict = field(default_factory=dict)
     unanswered: set = field(default_factory=set)
+    allocations: dict = field(default_factory=dict)
 
     def post(self, event):
         with contextlib.suppress(OSError):
@@ -58,6 +59,7 @@ class ShimBus:
         self.clock = Clock()
         self.denied = set()
         self.hold_back_resets = False
+        self.allocation_errno = 0
         self.clients = {}
         self._nodes = {0: None}
         self._handles = itertools.count()
@@ -103,6 +105,7 @@ class ShimBus:
         del self._nodes[number]
         for inode, client in list(self.clients.items()):
             if client.number == number:
+                self._free_allocations(client)
                 self.clients.pop(inode).events.close()
 
     def _generation(self):
@@ -188,9 +191,42 @@ class ShimBus:
                 self._send_request(client, node, *values, data)
             case 6 if values[0] in client.unanswered:
                 client.unanswered.remove(values[0])
+            case 7:
+                return (self._allocate(client, *values[:3]),), b""
+            case 8 if values[0] in client.allocations:
+                self.bus.resources.free(client.allocations[values[0]])
             case _:
                 raise OSError(errno.EINVAL, "")
         return (), b""
+
+    def _allocate(self, client, closure, channels, bandwidth):
+        if self.allocation_errno or bandwidth > 4915 or not (channels or bandwidth):
+            raise OSError(self.allocation_errno or errno.EINVAL, "")
+        handle = next(self._handles)
+        allocation = Allocation(closure, [n for n in range(64) if channels >> n & 1], bandwidth)
+
+        def post(kind, channel, units):
+            client.post(struct.pack("=QIIii", closure, kind, handle, channel, units))
+
+        def grant(channel):
+            Allocation.grant(allocation, channel)
+            post(4, -1 if channel is None else channel, bandwidth)
+
+        def end():
+            del client.allocations[handle]
+            post(5 if allocation.held else 4, -1, 0)
+
+        allocation.grant = grant
+        client.allocations[handle] = allocation
+        self.bus.resources.request(allocation, end)
+        # A client never writes to its socket, so that is readable only once it has been closed.
+        self._loop.add_reader(client.events, self._free_allocations, client)
+        return handle
+
+    def _free_allocations(self, client):
+        self._loop.remove_reader(client.events)
+        for allocation in list(client.allocations.values()):
+            self.bus.resources.free(allocation)
 
     def _send_request(self, client, node, tcode, offset, closure, generation, data):
         def complete(rcode, result):

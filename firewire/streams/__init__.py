@@ -1,0 +1,1 @@
+"""Isochronous streams: resources, connections and the packets that they carry."""
