@@ -1,6 +1,7 @@
 """What both back ends must do. The Linux one needs the shim preloaded, so it runs in a child."""
 
 import asyncio
+import errno
 import os
 import subprocess
 import sys
@@ -9,12 +10,15 @@ import pytest
 
 from firewire.avc import tape
 from firewire.avc.frames import ResponseCode
-from firewire.bus import FCP_COMMAND, BusError, Rcode
+from firewire.bus import FCP_COMMAND, AllocationError, BusError, Rcode
 from firewire.clock import Clock
+from firewire.enabler import Change, Enabler, PatchCause
 from firewire.fcp import FcpChannel, FcpError
 from firewire.linux import LinuxBus
 from firewire.sim.bus import SimBus
+from firewire.sim.open_transporter import SimOpenTransporter
 from native.engine import Engine, Outcome
+from tests.support.patchbay import built_in_plugins, into, out, refusal_of
 from tests.support.shim import dv_deck
 
 IS_CHILD = "fw_shim" in os.environ.get("LD_PRELOAD", "")
@@ -125,7 +129,60 @@ async def test_the_engine_sends_a_prepared_write_despite_a_reset_that_we_have_no
     assert [request.frame.hex() for request in rig.device.received] == ["0020c460"]
 
 
-if not IS_CHILD:
+@real_time
+async def test_resources_are_granted_denied_kept_lost_and_freed(rig):
+    resources, node, lost = rig.world.resources, rig.node, []
+    resources.foreign_channels = {40}
+    channel, bandwidth = await node.allocate([40, 41]), await node.allocate(bandwidth=4000)
+    assert (channel.channel, resources.bandwidth_used) == (41, 4000)
+    for wanted in ({"channels": [40]}, {"bandwidth": 916}, {"bandwidth": 5000}):
+        with pytest.raises(AllocationError, match="does not have"):
+            await node.allocate(**wanted)
+    await node.free(await node.allocate(bandwidth=915))
+    assert resources.bandwidth_used == 4000
+    channel.lost.connect(lambda: lost.append(channel))
+    resources.foreign_channels = {41}
+    rig.do(rig.world.reset)
+    await until(lambda: lost)
+    assert (channel.held, bandwidth.held, resources.bandwidth_used) == (False, True, 4000)
+    node.close()
+    await until(lambda: rig.do(lambda: resources.bandwidth_used) == 0)
+
+
+@real_time
+async def test_the_engine_fires_a_prepared_patch(rig):
+    unit = SimOpenTransporter(GUID + 1, "Unit")
+    await rig.plug(unit)
+    enabler, engine = Enabler(rig.bus, plugins=built_in_plugins()), Engine()
+    await enabler.settled()
+    prepared = await enabler.prepare(Change({into(unit, 1): out(unit, 2)}))
+    assert not rig.do(unit.heard, 1)
+    for transaction in prepared.transactions.values():
+        engine.arm(engine.monotonic, rig.clock.now(), lambda _: None, transaction)
+    await until(lambda: prepared.was_written)
+    assert rig.do(unit.heard, 1) == unit.played(2)
+    engine.close()
+    await enabler.close()
+    assert rig.world.resources.bandwidth_used == 0 and not unit.transmissions()
+
+
+if IS_CHILD:
+
+    @real_time
+    @pytest.mark.parametrize("number", [errno.ENOTTY, errno.EINVAL])
+    async def test_a_driver_with_no_resources_refuses_patches_and_still_moves_tape(rig, number):
+        rig.shim.allocation_errno = number
+        unit = SimOpenTransporter(GUID + 1, "Unit")
+        await rig.plug(unit)
+        enabler = Enabler(rig.bus, plugins=built_in_plugins())
+        await enabler.settled()
+        refusal = await refusal_of(enabler.connect(out(unit), into(unit)))
+        assert refusal.cause is PatchCause.UNSUPPORTED and "does not allocate" in str(refusal)
+        answer = await FcpChannel.of(rig.node).send(tape.PLAY.command).answer()
+        assert answer.code is ResponseCode.ACCEPTED
+        await enabler.close()
+
+else:
 
     def test_the_linux_back_end_keeps_the_contract(shim_library):
         child = subprocess.run(

@@ -1,0 +1,1 @@
+"""The Transporter plug-ins that come with the Enabler."""

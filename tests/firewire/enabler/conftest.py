@@ -1,0 +1,1 @@
+from tests.support.patchbay import bay  # noqa: F401
