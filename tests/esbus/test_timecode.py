@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from esbus.timecode import RATES, Timecode, TimecodeError
+from esbus.timecode import RATES, FineTimecode, SignedTimecode, Timecode, TimecodeError
 
 rates = st.sampled_from(list(RATES.values()))
 
@@ -48,3 +48,14 @@ def test_nanoseconds_do_not_drift():
 @given(rates, st.integers(0, 2_000_000))
 def test_the_start_of_a_frame_lies_within_it(rate, frame):
     assert int(rate.ns_to_frames(rate.frames_to_ns(frame))) == frame
+
+
+@pytest.mark.parametrize(
+    ("frames", "signed", "fine"),
+    [(0, "00:00:00:00", "00:00:00:00.25"), (-1, "-00:00:00:00", "23:59:59:24.25")],
+)
+def test_signed_and_fine_times_on_either_side_of_zero(frames, signed, fine):
+    rate = RATES["25"]
+    assert (str(rate.signed_label(frames)), str(rate.fine_label(frames + 0.25))) == (signed, fine)
+    assert rate.signed_count(SignedTimecode.parse(signed)) == frames
+    assert rate.fine_offset(FineTimecode.parse(fine)) == frames + 0.25
