@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from esbus.timecode import RATES
-from gateway.sequences.check import plan_edits
+from gateway.sequences.edit_check import plan_edits
 from gateway.sequences.reading import read_sequence
 from gateway.sequences.runs import DeckFacts, Facts, Mode, Options
 
@@ -23,15 +23,15 @@ def _measure() -> None:
     data = "\r\n".join(lines).encode()
     facts = Facts(rate="25", dialects={}, decks={"vtr1": DeckFacts(), "vtr2": DeckFacts()})
     options = Options(mode=Mode.RECORD, player="vtr1", recorder="vtr2")
-    started = time.perf_counter()
+    started = time.process_time()
     sequence = read_sequence(data, "long.edl", rate)
-    read = time.perf_counter()
+    read = time.process_time()
     check = plan_edits(sequence, options, facts).check
-    checked = time.perf_counter()
+    checked = time.process_time()
     peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
     print(
-        f"{check.count} edits, {check.errors} errors: read in {read - started:.2f} s, "
-        f"checked in {checked - read:.2f} s; the process peaked at {peak / 1024:.0f} MB"
+        f"{check.count} edits, {check.errors} errors: CPU time to read {read - started:.2f} s, "
+        f"to check {checked - read:.2f} s; the process peaked at {peak / 1024:.0f} MB"
     )
 
 

@@ -3,6 +3,8 @@
 import codecs
 import re
 
+LEGACY = "cp1252"
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -13,7 +15,7 @@ _MARKS = (
 _DOS_END_OF_FILE = "\x1a"
 
 
-def detect_encoding(data: bytes, legacy: str = "cp1252") -> str:
+def detect_encoding(data: bytes, legacy: str = LEGACY) -> str:
     """`legacy` is for what is neither marked nor UTF-8, since no code page can be recognised."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):

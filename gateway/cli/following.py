@@ -44,6 +44,18 @@ def read_file(file: Path) -> bytes:
     return data
 
 
+def warn_of_encoding(file: Path, assumed: str | None) -> None:
+    if assumed:
+        text = f"it is not UTF-8, and is read as {assumed}. If names look wrong, give --encoding."
+        print(f"{file}: {text}", file=sys.stderr)
+
+
+def show(text: str) -> None:
+    """For users' names, which a terminal's encoding may not have."""
+    encoding = sys.stdout.encoding
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
 def upload(gateway: httpx.Client, file: Path, kind: str, encoding: str | None) -> str:
     """Returns the sequence's id."""
     name = file.name.encode(errors="replace").decode()
@@ -53,6 +65,7 @@ def upload(gateway: httpx.Client, file: Path, kind: str, encoding: str | None) -
         sequence = gateway.post("/sequences", params=query, content=data).json()
     except StartupError as error:
         raise StartupError(f"{file}: {error}") from None
+    warn_of_encoding(file, sequence["assumed_encoding"])
     if sequence["kind"] != kind:
         command = "esgate edit" if sequence["kind"] == "edits" else "esgate sequence run"
         raise StartupError(f"{file}: this is a list of {sequence['kind']}. Use `{command}`.")
@@ -78,7 +91,7 @@ def check_and_run(
     if check["records"] and not yes and not confirm(f"This RECORDS over the tape{where}."):
         raise StartupError("Nothing was recorded. Answer yes, or give --yes.")
     run = follow(gateway, gateway.post(f"/sequences/{sequence}/runs", json=options).json())
-    print(f"Run {run['id']}: {describe(run)}")
+    show(f"Run {run['id']}: {describe(run)}")
     if report:
         try:
             as_csv = report.suffix.lower() == ".csv"
@@ -102,7 +115,7 @@ def _print_check(check: Json) -> None:
     changes = f", changes of tape: {check['tape_changes']}" if check["tape_changes"] else ""
     print(f"Checked: {check['count']} to run, in about {duration}{changes}.")
     for load in check["loads"]:
-        print(f"{load['player']} must hold reel {load['reel']}.", flush=True)
+        show(f"{load['player']} must hold reel {load['reel']}.")
 
 
 def confirm(warning: str) -> bool:

@@ -50,19 +50,21 @@ def edl(
         found = read_sequence(following.read_file(file), file.name, RATES[rate], None, encoding)
     except ListError as error:
         raise StartupError(f"{file}: {error}") from None
+    following.warn_of_encoding(file, found.assumed_encoding)
     for edit in found.edits:
         if edit.speed == 1 and edit.source_frames != edit.frames:
             lengths = f"{edit.source_frames} frames of source fill {edit.frames} of the record tape"
             print(f"{file}: line {edit.line}: {lengths}. Check --rate.", file=sys.stderr)
     if as_json:
-        print(found.model_dump_json(indent=2, include={"title", "rate", "edits"}))
+        text = found.model_dump_json(indent=2, include={"title", "rate", "edits"})
+        sys.stdout.buffer.write(f"{text}\n".encode())
         return
-    print(f"{found.title or 'Untitled'}: {found.count} edits at {rate} fps")
+    following.show(f"{found.title or 'Untitled'}: {found.count} edits at {rate} fps")
     width = max(len(edit.reel) for edit in found.edits)
     for edit in found.edits:
         effect = [f"{edit.transition} {edit.transition_frames}"] * (edit.transition != "cut")
         effect += [f"speed {edit.speed:.0%}"] * (edit.speed != 1)
-        print(
+        following.show(
             f"{edit.number:4}  event {edit.event:03}  {edit.reel:{width}}  "
             f"{edit.source_in} {edit.source_out} > {edit.record_in} {edit.record_out}  "
             + "  ".join(filter(None, ["+".join(edit.channels), *effect, edit.clip]))
@@ -76,6 +78,10 @@ def edit(
     player: Annotated[str | None, typer.Option(help="The machine that plays every reel.")] = None,
     reel: Annotated[
         list[str] | None, typer.Option(metavar="REEL=MACHINE", help="A player for one reel.")
+    ] = None,
+    changer: Annotated[str | None, typer.Option(help="It loads the reels by their names.")] = None,
+    volume: Annotated[
+        list[str] | None, typer.Option(metavar="REEL=VOLUME", help="A reel's volume, if not so.")
     ] = None,
     effects: Annotated[
         Effects, typer.Option(help="What to do with dissolves, wipes, keys and speed changes.")
@@ -95,14 +101,14 @@ def edit(
     """Record an edit list. The exit code is 0 only if every edit landed."""
     if preview and review:
         raise StartupError("give either --preview or --review.")
-    pairs = [mapping.rpartition("=")[::2] for mapping in reel or []]
-    if not all(name and machine for name, machine in pairs):
-        raise StartupError("--reel takes a reel and its player, as in --reel TAPE1=vtr1.")
+    volumes = _by_reel(volume, "--volume takes a reel and its volume, as in --volume TAPE1=12.")
     options = {
         "mode": "preview" if preview else "review" if review else "record",
         "recorder": recorder,
         "player": player,
-        "reels": dict(pairs),
+        "reels": _by_reel(reel, "--reel takes a reel and its player, as in --reel TAPE1=vtr1."),
+        "changer": changer,
+        "volumes": {name: int(v) if v.isdecimal() else v for name, v in volumes.items()},
         "effects": effects,
         "first": first,
         "last": last,
@@ -114,6 +120,13 @@ def edit(
         following.check_and_run(gateway, found, options, report, only_check=check, yes=yes)
 
 
+def _by_reel(mappings: list[str] | None, usage: str) -> dict[str, str]:
+    pairs = [mapping.rpartition("=")[::2] for mapping in mappings or []]
+    if not all(reel and value for reel, value in pairs):
+        raise StartupError(usage)
+    return dict(pairs)
+
+
 @sequence.command("run")
 def run_cues(
     file: Annotated[Path, typer.Argument(help="A cue list in TOML or JSON.")],
@@ -121,13 +134,14 @@ def run_cues(
     first: First = 1,
     last: Last = None,
     report: ReportFile = None,
+    encoding: Encoding = None,
     url: GatewayUrl = DEFAULT_URL,
     yes: Yes = False,
 ) -> None:
     """Run a cue list."""
     options = {"mode": "record", "first": first, "last": last}
     with api(url) as gateway:
-        found = following.upload(gateway, file, "cues", None)
+        found = following.upload(gateway, file, "cues", encoding)
         following.check_and_run(gateway, found, options, report, only_check=check, yes=yes)
 
 
@@ -136,7 +150,9 @@ def list_runs(url: GatewayUrl = DEFAULT_URL) -> None:
     """List the latest runs."""
     with api(url) as gateway:
         for run in gateway.get("/runs").json():
-            print(f"{run['id']}  {run['started_at']}  {run['title']}: {following.describe(run)}")
+            following.show(
+                f"{run['id']}  {run['started_at']}  {run['title']}: {following.describe(run)}"
+            )
 
 
 @sequence.command()

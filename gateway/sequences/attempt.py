@@ -3,14 +3,15 @@
 import contextlib
 import math
 from collections.abc import Callable
-from typing import Literal, cast
+from typing import cast
 
 from esbus.dialects import vtr
+from esbus.timecode import Timecode
 from firewire.clock import MS, SECOND
 from gateway.machines.deck_machine import DeckMachine
 from gateway.refusal import Cause, Refusal
 from gateway.sequences.crew import Crew, Member, listening
-from gateway.sequences.runs import Mode, Take, Track
+from gateway.sequences.runs import Mode, Phase, Take, Track
 from gateway.sequences.witness import Witness
 
 ALLOWED_ERROR = 0.3
@@ -28,11 +29,14 @@ CHANNELS: dict[Track, int] = {
     "audio": vtr.CHANNELS.masks["audio1"] | vtr.CHANNELS.masks["audio2"],
 }
 
-Phase = Literal["cueing", "preroll", "recording", "playing"]
-
 
 def deck(member: Member) -> DeckMachine:
     return cast(DeckMachine, member.machine)
+
+
+def label(member: Member, frame: int | None) -> Timecode | None:
+    """As that deck's tapes count, which may be drop frame on one and not on another."""
+    return None if frame is None else deck(member).tracker.rate.label(frame)
 
 
 class Attempt:
@@ -82,10 +86,10 @@ class Attempt:
             crew.disarm()
 
     async def _cue(self, run_up: int, settled: int) -> None:
-        label, searches = self._crew.rate.label, {}
+        searches = {}
         for member, start in self._starts.items():
-            member.command(vtr.PRESET(item=vtr.SYNC_POINT(label(start - settled))))
-            member.command(vtr.PRESET(item=vtr.PREROLL_DURATION(label(run_up))))
+            member.command(vtr.PRESET(item=vtr.SYNC_POINT(label(member, start - settled))))
+            member.command(vtr.PRESET(item=vtr.PREROLL_DURATION(member.machine.rate.label(run_up))))
             searches[member] = member.command(vtr.PREROLL_SEARCH())
         for member, search in searches.items():
             await member.finish(search)
@@ -152,7 +156,7 @@ class Attempt:
         position = None if tracker.origin is None else tracker.position(self._when(entry))
         if position is None:
             return None
-        return self._crew.rate.nearest(self._starts[member] - position)
+        return tracker.rate.nearest(self._starts[member] - position)
 
     def _when(self, frame: int) -> int:
         return (self._recorder.scale.origin or 0) + self._crew.rate.frames_to_ns(frame)

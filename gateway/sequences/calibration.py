@@ -10,11 +10,12 @@ from collections.abc import Callable
 
 from esbus.dialects import vtr
 from esbus.table import Message
+from esbus.timecode import Timecode
 from firewire.clock import MS, SECOND
 from firewire.fcp import FcpError
 from gateway.machines.deck_machine import DeckMachine
 from gateway.refusal import Cause, Refusal
-from gateway.sequences.attempt import CHANNELS, deck
+from gateway.sequences.attempt import CHANNELS, deck, label
 from gateway.sequences.crew import Member
 from gateway.sequences.job import Job
 from gateway.sequences.runs import Calibration, Latency
@@ -36,8 +37,8 @@ class Calibrate(Job):
     def _deck(self) -> DeckMachine:
         return deck(self._member)
 
-    def position(self) -> int | None:
-        return self._deck.frame
+    def position(self) -> Timecode | None:
+        return label(self._member, self._deck.frame)
 
     async def perform(self) -> None:
         member, start = self._member, self._deck.frame
@@ -47,7 +48,7 @@ class Calibrate(Job):
         member.command(vtr.TAPE_CODE_SELECT(code_type=vtr.TapeCode.LTC))
         member.command(vtr.PRESET(item=vtr.PARKING_ACCURACY(0)))
         plays, play_reports, record_reports = [], [], []
-        search = vtr.TARGET_SEARCH(tape_code=self.rate.label(start))
+        search = vtr.TARGET_SEARCH(tape_code=label(member, start))
         for _ in range(self.run.total):
             await member.finish(member.command(search))
             sent, shown = await self._time(vtr.STD_PLAY(), lambda s: s.motion is Motion.PLAYING)

@@ -17,6 +17,8 @@ PLAN, ROWS, ITEMS = "plan", "rows", "items"
 class ReadFacts(Call):
     """Returns `Facts`."""
 
+    changer: str | None = None
+
 
 class JudgeMessages(Call):
     """Returns `MessageFacts` for each machine and message in hex."""

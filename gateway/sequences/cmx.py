@@ -6,8 +6,10 @@ stand before the event that they speak of.
 
 import re
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from string import digits
 
-from esbus.timecode import RATES, Rate, Timecode, TimecodeError
+from esbus.timecode import Rate, Timecode, TimecodeError
 from gateway.sequences.lists import (
     MAX_EVENTS,
     TOO_LONG,
@@ -15,6 +17,7 @@ from gateway.sequences.lists import (
     ListError,
     Sequence,
     Transition,
+    counted,
     printable,
 )
 
@@ -51,7 +54,7 @@ _TRANSITIONS = {
     "KO": Transition.KEY,
     "KB": Transition.KEY_BACKGROUND,
 }
-_COUNTING = {True: RATES["29.97df"], False: RATES["29.97"]}
+_BEFORE_AN_EFFECT = (Transition.CUT, Transition.KEY_BACKGROUND)
 
 
 class _LineError(Exception):
@@ -192,7 +195,7 @@ class _Reader:
             event=int(found["event"]),
             line=number,
             reel=found["reel"],
-            channels=_channels(found["channels"]),
+            channels=list(_channels(found["channels"])),
             source_in=str(labels[0]),
             source_out=str(labels[1]),
             record_in=str(labels[2]),
@@ -203,7 +206,7 @@ class _Reader:
             frames=frames,
             source_drop_frame=source_rate.drop_frame,
             record_drop_frame=record_rate.drop_frame,
-            transition=_TRANSITIONS[re.sub(r"[\d ]", "", found["transition"].upper())],
+            transition=_TRANSITIONS[found["transition"].upper().rstrip(digits).replace(" ", "")],
             transition_frames=int(found["frames"] or 0),
         )
         if not self._events or self._events[-1].lines[0].event != edit.event:
@@ -219,10 +222,10 @@ class _Reader:
             return self._rate
         marked = any(label.drop_frame for label in labels)
         if self._drop_frame is None:
-            return _COUNTING[marked or self._rate.drop_frame]
+            return counted(self._rate, drop_frame=marked or self._rate.drop_frame)
         if marked and not self._drop_frame:
             raise _LineError("a semicolon means drop frame, but FCM says NON-DROP FRAME")
-        return _COUNTING[self._drop_frame]
+        return counted(self._rate, drop_frame=self._drop_frame)
 
     def _record_counting(self, labels: list[Timecode], source_frames: int) -> Rate:
         """Some systems mean a later FCM for the record side too, which the lengths then show."""
@@ -250,7 +253,7 @@ class _Reader:
             raise _LineError("the delay is as long as the edit, or longer", split.line)
         late = [c for c in edit.channels if (c == "video") == split.delays_video]
         source, record = (
-            _COUNTING[drop_frame] if self._rate.pulled_down else self._rate
+            counted(self._rate, drop_frame=drop_frame)
             for drop_frame in (edit.source_drop_frame, edit.record_drop_frame)
         )
         delayed = replace(
@@ -264,9 +267,6 @@ class _Reader:
             frames=edit.frames - split.frames,
         )
         return [replace(edit, channels=[c for c in edit.channels if c not in late]), delayed]
-
-
-_BEFORE_AN_EFFECT = (Transition.CUT, Transition.KEY_BACKGROUND)
 
 
 def _label(text: str) -> Timecode:
@@ -283,12 +283,13 @@ def _span(rate: Rate, first: Timecode, end: Timecode) -> tuple[int, int]:
     return start, length
 
 
-def _channels(text: str) -> list[str]:
+@lru_cache(maxsize=64)
+def _channels(text: str) -> tuple[str, ...]:
     spelling = text.upper()
     parts = re.findall(r"NONE|A12|AA|A\d?|[VB]", spelling)
     if "".join(parts) != spelling.replace("/", "") or not all(p in _CHANNELS for p in parts):
         raise _LineError(f"{text!r} names no channels; write V, A, A2, AA, B, A2/V or AA/V")
-    return _in_order({channel for part in parts for channel in _CHANNELS[part]})
+    return tuple(_in_order({channel for part in parts for channel in _CHANNELS[part]}))
 
 
 def _in_order(channels: set[str]) -> list[str]:

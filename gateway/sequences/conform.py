@@ -5,13 +5,14 @@ from collections import defaultdict
 from pydantic import TypeAdapter
 
 from esbus.dialects import vtr
+from esbus.timecode import Timecode
 from firewire.clock import SECOND
 from gateway.refusal import Cause, Refusal
-from gateway.sequences.attempt import Attempt, Phase, deck
-from gateway.sequences.check import preroll_frames
+from gateway.sequences.attempt import Attempt, deck, label
 from gateway.sequences.crew import Member
+from gateway.sequences.edit_check import preroll_frames
 from gateway.sequences.job import Job
-from gateway.sequences.runs import Load, Mode, Outcome, State, Status, Take
+from gateway.sequences.runs import Load, Mode, Outcome, Phase, State, Status, Take
 from gateway.sequences.witness import Point
 from gateway.transports.moves import EJECT
 
@@ -32,8 +33,8 @@ class Conform(Job):
     def _recorder(self) -> Member:
         return self.crew.members[self.run.options.recorder or ""]
 
-    def position(self) -> int | None:
-        return deck(self._recorder).frame
+    def position(self) -> Timecode | None:
+        return label(self._recorder, deck(self._recorder).frame)
 
     def pause(self) -> None:
         """An edit is never cut short for it."""
@@ -55,9 +56,11 @@ class Conform(Job):
             player = None
             if self.run.options.mode is not Mode.REVIEW:
                 player, reel = self.crew.members[take.player], take.reel.casefold()
-                if loaded.setdefault(take.player, reel) != reel:
+                if take.volume is not None and loaded.get(take.player) != reel:
+                    await self._load_volume(player, take.volume)
+                elif loaded.get(take.player, reel) != reel:
                     await self._change_tape(player, take.reel)
-                    loaded[take.player] = reel
+                loaded[take.player] = reel
             if last_player and last_player is not player:
                 last_player.stop()
             last_player = player
@@ -65,6 +68,12 @@ class Conform(Job):
             await self._perform_take(take, player, head_starts)
         self.run.edit = None
         self.crew.halt()
+
+    async def _load_volume(self, player: Member, volume: int | str) -> None:
+        await self._stand_by()
+        self._tell("loading")
+        changer = self.core.changers[self.run.options.changer or ""]
+        await changer.load(volume, player.machine.name, by=player)
 
     async def _change_tape(self, player: Member, reel: str) -> None:
         self.run.load = Load(player=player.machine.name, reel=reel)
@@ -76,11 +85,14 @@ class Conform(Job):
             heed=False,
         )
 
-    async def _rest(self, state: State) -> None:
+    async def _stand_by(self) -> None:
         self.crew.halt()
         self._recorder.command(vtr.RECORD_MODE_SELECT(mode=vtr.RecordMode.RECORD_DISABLE))
         if stuck := await self.crew.settle():
             raise Refusal(Cause.FAILED, f"{stuck[0]}: the deck does not leave record.")
+
+    async def _rest(self, state: State) -> None:
+        await self._stand_by()
         if state is State.PAUSED and self.run.state is State.RUNNING:  # resumed meanwhile
             return
         self.run.phase = None
@@ -133,24 +145,24 @@ class Conform(Job):
             if attempt.sync_error is not None:
                 seen.sync_error = round(attempt.sync_error, 2)
             first, end = attempt.witness.span(track)
-            seen.record_in, seen.source_in = self._labels(first)
-            seen.record_out, seen.source_out = self._labels(end)
+            seen.record_in, seen.source_in = self._labels(take, first)
+            seen.record_out, seen.source_out = self._labels(take, end)
             planned = [
-                self._labels(Point(take.record_start + offset, take.source_start + offset))
+                self._labels(take, Point(take.record_start + offset, take.source_start + offset))
                 for offset in take.spans[track]
             ]
             if error:
                 seen.status, seen.note = self.broken_off(error)
             elif self.run.options.mode is Mode.RECORD:
                 seen.status = Status.LANDED
-                if planned != [self._labels(first), self._labels(end)]:
+                if planned != [self._labels(take, first), self._labels(take, end)]:
                     seen.status = Status.FAILED
                     seen.note = f"edit {number} was not observed on its planned frames."
             outcomes.append(seen)
         return outcomes
 
-    def _labels(self, point: Point | None) -> tuple[str | None, str | None]:
+    def _labels(self, take: Take, point: Point | None) -> tuple[str | None, str | None]:
         if point is None:
             return None, None
-        source = None if point.source is None else str(self.rate.label(point.source))
-        return str(self.rate.label(point.record)), source
+        source = label(self.crew.members.get(take.player, self._recorder), point.source)
+        return str(label(self._recorder, point.record)), str(source) if source else None

@@ -48,11 +48,11 @@ class CueRun(Job):
     _paused_at: int | None = None
     _saving: asyncio.Task[None] | None = None
 
-    def position(self) -> int | None:
+    def position(self) -> Timecode | None:
         if self._origin is None:
             return None
         now = self._paused_at or self.clock.now()
-        return self._zero + math.floor(self.rate.ns_to_frames(now - self._origin))
+        return self.rate.label(self._zero + math.floor(self.rate.ns_to_frames(now - self._origin)))
 
     def pause(self) -> None:
         """The timeline stops, and the machines go on with what they are doing."""

@@ -3,20 +3,21 @@
 from esbus.codec import decode
 from esbus.dialects import vtr
 from esbus.errors import DecodeError
+from gateway.changers.changer import Changer
 from gateway.core import Core
 from gateway.machines.machine import FIRST_TYPE_SPECIFIC, Machine
 from gateway.machines.vtr import VtrMachine
 from gateway.machines.vtr_recording import VtrRecordRules
 from gateway.refusal import Cause, Refusal
 from gateway.sequences.attempt import CHANNELS
-from gateway.sequences.runs import DeckFacts, Facts, MessageFacts
+from gateway.sequences.runs import ChangerFacts, DeckFacts, Facts, MessageFacts, VolumeFacts
 from gateway.transports import moves
 
 _SELECTIONS = {"video": CHANNELS["video"], "audio": CHANNELS["audio"]}
 _SELECTIONS["audio+video"] = sum(CHANNELS.values())
 
 
-def gather_facts(core: Core) -> Facts:
+def gather_facts(core: Core, changer: str | None) -> Facts:
     dialects = {name: machine.dialect.name for name, machine in core.machines.items()}
     facts = Facts(rate=core.timebase.rate.name, dialects=dialects)
     for name, machine in core.machines.items():
@@ -29,6 +30,8 @@ def gather_facts(core: Core) -> Facts:
             facts.unavailable[name] = "it is recording. Stop it first."
         if isinstance(machine, VtrMachine):
             facts.decks[name] = _deck_facts(machine)
+    if changer in core.changers:
+        facts.changer = _changer_facts(core.changers[changer])
     return facts
 
 
@@ -53,7 +56,8 @@ def _deck_facts(machine: VtrMachine) -> DeckFacts:
     facts = DeckFacts(
         cannot_play=_why_not(machine, moves.PLAY),
         cannot_record=_why_not(machine, moves.RECORD),
-        frame=None if frame is None else frame % machine.rate.frames_per_day,
+        frame=None if frame is None else frame % machine.tracker.rate.frames_per_day,
+        drop_frame=machine.tracker.rate.drop_frame,
     )
     settings = machine.settings | {vtr.RECORD_MODE_TALLY: vtr.RecordMode.INSERT}
     rules = VtrRecordRules(machine.transport.monitor, lambda: settings)
@@ -64,6 +68,18 @@ def _deck_facts(machine: VtrMachine) -> DeckFacts:
             lacking = refusal.cause is Cause.NOT_EQUIPPED
             facts.cannot_select[name] = "it has no such insert mode." if lacking else str(refusal)
     return facts
+
+
+def _changer_facts(changer: Changer) -> ChangerFacts:
+    machines = {drive.number: drive.machine for drive in changer.inventory.drives}
+    volumes = [
+        VolumeFacts(
+            number=v.number, name=v.name, machine=None if v.drive is None else machines[v.drive]
+        )
+        for v in changer.inventory.volumes.values()
+    ]
+    drives = list(filter(None, machines.values()))
+    return ChangerFacts(problem=changer.monitor.problem, drives=drives, volumes=volumes)
 
 
 def _why_not(machine: VtrMachine, move: moves.Move) -> str | None:

@@ -6,14 +6,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 
+from esbus.timecode import Timecode
 from firewire.clock import SECOND
 from firewire.signals import Signal
+from gateway.core import Core
 from gateway.machines.machine import Machine
 from gateway.refusal import Cause, Refusal
 from gateway.sequences.crew import Crew
 from gateway.sequences.runs import Outcome, Run, State, Status
 from gateway.sequences.store import Store
-from gateway.timescale import Timebase, TimeScale
+from gateway.timescale import TimeScale
 
 LONGEST_WAIT = 12 * 3600 * SECOND
 """For an operator. After it the run fails, and its machines are free again."""
@@ -27,15 +29,16 @@ class Job(ABC):
         run: Run,
         records_on: list[str],
         store: Store,
-        timebase: Timebase,
+        core: Core,
         machines: Mapping[Machine, TimeScale],
     ) -> None:
         self.run = run
         self.records_on = records_on
         self.store = store
-        self.clock, self.rate = timebase.clock, timebase.rate
+        self.core = core
+        self.clock, self.rate = core.clock, core.timebase.rate
         self.changed: Signal[[]] = Signal()
-        self.crew = Crew(timebase, machines, f"sequence run {run.id}", self._stopped)
+        self.crew = Crew(core.timebase, machines, f"sequence run {run.id}", self._stopped)
         self.crew.changed.connect(self.changed.emit)
         self._ending: tuple[State, str] | None = None
         self._performance: asyncio.Task[None] | None = None
@@ -46,8 +49,8 @@ class Job(ABC):
         """Fails by raising a `Refusal`. The machines are stopped unless it returns."""
 
     @abstractmethod
-    def position(self) -> int | None:
-        """The frame that a playhead would show."""
+    def position(self) -> Timecode | None:
+        """What a playhead would show."""
 
     def pause(self) -> None:
         raise Refusal(Cause.NOT_BY_DESIGN, "this run cannot pause. Abort it.")
@@ -69,8 +72,8 @@ class Job(ABC):
         return self._ending is not None
 
     def status(self) -> Run:
-        if not self.run.state.is_final and (frame := self.position()) is not None:
-            self.run.position = str(self.rate.label(frame))
+        if not self.run.state.is_final and (label := self.position()):
+            self.run.position = str(label)
         return self.run
 
     def enter(self, state: State) -> None:

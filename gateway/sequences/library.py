@@ -13,7 +13,8 @@ from esbus.timecode import RATES
 from gateway.control.calls import Call
 from gateway.refusal import Cause, Refusal
 from gateway.sequences import calls
-from gateway.sequences.check import Plan, plan_cues, plan_edits
+from gateway.sequences.check import Plan, plan_cues
+from gateway.sequences.edit_check import plan_edits
 from gateway.sequences.lists import Cue, Edit, Sequence, Summary
 from gateway.sequences.reading import read_sequence
 from gateway.sequences.report import CueRow, EditRow, Report, planned_cues, planned_edits
@@ -149,8 +150,8 @@ class Library:
         result: T = await self._offload(work)
         return result
 
-    async def _facts(self) -> Facts:
-        return Facts(**await self._call(calls.ReadFacts()))
+    async def _facts(self, changer: str | None = None) -> Facts:
+        return Facts(**await self._call(calls.ReadFacts(changer=changer)))
 
     async def _summary(self, sequence_id: str) -> str:
         if not (found := await self._call(calls.ListSequences(id=sequence_id))):
@@ -166,7 +167,7 @@ class Library:
         return sequence
 
     async def _plan(self, sequence: Sequence, options: Options) -> Plan:
-        facts = await self._facts()
+        facts = await self._facts(options.changer)
         if sequence.kind == "edits":
             return await self._work(lambda: plan_edits(sequence, options, facts))
         messages = list({(cue.machine, cue.wire) for cue in sequence.cues})

@@ -1,15 +1,20 @@
 """Lists as they were understood. The JSON of these classes is both stored and served."""
 
+import re
 from dataclasses import dataclass, field
 from enum import StrEnum, auto
 from typing import Literal
 
 from pydantic import BaseModel
 
+from esbus.timecode import RATES, Rate
+
 MAX_BYTES = 16 * 1024 * 1024
 MAX_EVENTS = 100_000
 TOO_LARGE = "a list is 16 MB at most. Split it."
 TOO_LONG = f"a list has {MAX_EVENTS:,} events at most. Split it."
+
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 class ListError(Exception):
@@ -72,6 +77,8 @@ class Summary(BaseModel):
     kind: Literal["edits", "cues"]
     rate: str
     count: int = 0
+    assumed_encoding: str | None = None
+    """Set if the file is neither marked nor UTF-8, so that its names may be misread."""
 
 
 class Sequence(Summary):
@@ -79,6 +86,11 @@ class Sequence(Summary):
     cues: list[Cue] = []
 
 
+def counted(rate: Rate, *, drop_frame: bool) -> Rate:
+    """The same frame rate with or without drop frame, where it has the choice."""
+    return RATES["29.97df" if drop_frame else "29.97"] if rate.pulled_down else rate
+
+
 def printable(text: str) -> str:
     """Without what would steer a terminal, or could not be stored."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+    return _UNPRINTABLE.sub(" ", text)

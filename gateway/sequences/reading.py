@@ -16,7 +16,7 @@ from gateway.sequences.lists import (
     printable,
 )
 from gateway.sequences.otio import read_otio
-from gateway.textfile import decode_text
+from gateway.textfile import LEGACY, decode_text, detect_encoding
 
 MAX_NAME = 255
 
@@ -47,6 +47,8 @@ def read_sequence(
     else:
         sequence = read_cmx(text, rate)
     sequence.name, sequence.title = printable(name)[:MAX_NAME], sequence.title[:MAX_NAME]
+    if not encoding and detect_encoding(data) == LEGACY:
+        sequence.assumed_encoding = LEGACY
     sequence.count = len(sequence.edits) + len(sequence.cues)
     if not sequence.count:
         raise ListError("it has no events. esgate reads CMX 3600, .otio and cue lists.")

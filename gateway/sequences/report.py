@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from esbus.timecode import RATES
 from gateway.sequences.check import Plan
-from gateway.sequences.lists import Sequence
+from gateway.sequences.lists import Sequence, counted
 from gateway.sequences.runs import Outcome, Run, State, Status
 
 _USERS_TEXT = ("reel", "clip", "machine", "message", "note")
@@ -103,7 +103,7 @@ def planned_edits(sequence: Sequence, plan: Plan) -> list[EditRow]:
         if edit.number in plan.skipped:
             row.status, row.note = Status.SKIPPED, plan.skipped[edit.number]
         elif edit.source_frames != edit.frames:  # as a cut, it runs for the record length
-            counting = RATES["29.97df"] if edit.source_drop_frame else rate
+            counting = counted(rate, drop_frame=edit.source_drop_frame)
             row.source_out = str(counting.label(edit.source_start + edit.frames))
         rows.append(row)
     return rows

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 Track = Literal["video", "audio"]
+Phase = Literal["loading", "cueing", "preroll", "recording", "playing"]
 Action = Literal["pause", "resume", "abort"]
 
 
@@ -31,6 +32,10 @@ class Options(BaseModel):
     reels: dict[str, str] = Field(
         default={}, max_length=1000, description="A player for each reel."
     )
+    changer: str | None = Field(default=None, description="It loads the reels of its drives.")
+    volumes: dict[str, int | str] = Field(
+        default={}, max_length=1000, description="For a reel whose volume has another name."
+    )
     effects: Literal["refuse", "cut", "skip"] = "refuse"
     first: int = Field(default=1, ge=1, description="The number of the edit or cue to start from.")
     last: Annotated[int, Field(ge=1)] | None = None
@@ -48,6 +53,20 @@ class DeckFacts(BaseModel):
     cannot_select: dict[str, str] = {}
     """Why `video`, `audio` or `audio+video` cannot be recorded."""
     frame: int | None = None
+    drop_frame: bool = False
+
+
+class VolumeFacts(BaseModel):
+    number: int
+    name: str | None
+    machine: str | None
+    """The one that it is in."""
+
+
+class ChangerFacts(BaseModel):
+    problem: str | None
+    drives: list[str]
+    volumes: list[VolumeFacts]
 
 
 class Facts(BaseModel):
@@ -55,6 +74,8 @@ class Facts(BaseModel):
     dialects: dict[str, str]
     unavailable: dict[str, str] = {}
     decks: dict[str, DeckFacts] = {}
+    changer: ChangerFacts | None = None
+    """The one that was asked about."""
 
 
 class MessageFacts(BaseModel):
@@ -105,6 +126,8 @@ class Take:
     """In frames from the start of the take."""
     edits: list[tuple[int, Track]]
     """The number of each edit in it, with a track that it covers."""
+    volume: int | str | None = None
+    """What the run's changer loads for it."""
 
     @property
     def frames(self) -> int:
@@ -181,7 +204,7 @@ class Run(BaseModel):
     options: Options = Options()
     machines: list[str]
     state: State = State.RUNNING
-    phase: Literal["cueing", "preroll", "recording", "playing"] | None = None
+    phase: Phase | None = None
     total: int
     done: int = 0
     edit: int | None = Field(

@@ -100,8 +100,8 @@ class Sequencer:
             await clock.sleep(20 * MS)
         await self._store.save(run, [])
 
-    async def _read_facts(self, _call: calls.ReadFacts) -> dict[str, Any]:
-        return gather_facts(self._core).model_dump(mode="json")
+    async def _read_facts(self, call: calls.ReadFacts) -> dict[str, Any]:
+        return gather_facts(self._core, call.changer).model_dump(mode="json")
 
     async def _judge_messages(self, call: calls.JudgeMessages) -> list[dict[str, Any]]:
         machines = self._core.machines
@@ -114,7 +114,7 @@ class Sequencer:
             if not machine or not (run.kind == "cues" or isinstance(machine, VtrMachine)):
                 raise Refusal(Cause.INVALID_ARGUMENT, f"there is no VTR {name!r}.")
             machines[machine] = self._scales[name]
-        job = _JOBS[run.kind](run, call.records_on, self._store, self._core.timebase, machines)
+        job = _JOBS[run.kind](run, call.records_on, self._store, self._core, machines)
         try:
             await job.save()
         except BaseException:

@@ -158,6 +158,30 @@ async def test_reels_can_have_players_of_their_own(build_suite):
     assert source_at(studio, "01:00:12:00") == "vtr3 01:00:05:12"
 
 
+async def test_a_changer_loads_the_reels_and_leaves_the_record_tape_alone(build_suite):
+    library = '[changers.library]\ndrives = ["vtr2", "vtr1"]\nvolumes = { vtr2 = 0, a1 = 1, x = 2 }'
+    suite = await build_suite(TWO_DECKS.format(rate="25") + library)
+    await suite.studio.run(seconds=3)
+    options = {"player": None, "changer": "library"}
+    for volumes, complaint in [({}, "no volume 'B2'"), ({"B2": "vtr2"}, "B2 is in vtr2")]:
+        (problem,) = (await suite.check(TWO_REELS, volumes=volumes, **options)).problems
+        assert complaint in problem.text
+    assert (await suite.run(TWO_REELS, volumes={"B2": 2}, **options)).run.state == "completed"
+    assert source_at(suite.studio, "01:00:11:24") == "a1 01:00:21:24"
+    assert source_at(suite.studio, "01:00:12:00") == "x 01:00:05:12"
+
+
+async def test_a_non_drop_source_goes_onto_a_drop_frame_master(build_suite):
+    toml = TWO_DECKS.format(rate="29.97df").replace("0x8280", "0x8280\ndrop_frame = false")
+    suite = await build_suite(toml)
+    times = "01:00:59:25 01:01:00:05 01:00:59:25 01:01:00:07"
+    (row,) = (await suite.run(f"FCM: DROP FRAME\nFCM: NON-DROP FRAME\n001 A B C {times}")).edits
+    assert (row.status, observed(row)) == ("landed", times)
+    assert suite.studio.recorded("vtr2") == [("01:00:59:25", "01:01:00:07")]
+    first = suite.studio.deck2.cassette.origin(suite.studio.frame("01:00:59:25"))
+    assert first.frame == (3600 + 59) * 30 + 25
+
+
 async def test_a_deck_that_leaves_record_late_is_not_reported_as_landed(studio, suite):
     run = await suite.start(ONE)
     await suite.reach(run, phase="recording")

@@ -175,4 +175,4 @@ def test_a_damaged_list_is_read_or_refused(start, length, junk, rate):
     except ListError as error:
         assert str(error).startswith(("line ", "it has no events", "this is no edit list"))
     else:
-        assert all(edit.frames > 0 and edit.clip.isprintable() for edit in edits)
+        assert all(edit.frames > 0 and "\x1b" not in edit.clip for edit in edits)
