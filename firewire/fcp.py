@@ -343,7 +343,7 @@ class FcpChannel:
         elif exchange.sent_at is not None:
             self.counters.answers += 1
             self.counters.response_ns += now - exchange.sent_at
-            self.response_time = max(now - exchange.sent_at, self.response_time * 7 // 8)
+            self.response_time = max(now - exchange.sent_at, self.response_time * 15 // 16)
             if self._deserves_second_try(exchange, response):
                 exchange.failed_gap = exchange.gap
                 self.pacing.pause(now + CROWDED)

@@ -19,6 +19,7 @@ TIME_LIMIT = 1200 * SECOND  # three hours of tape at ten times play speed, and a
 
 _WIND_COAST = 800 * MS
 _SHUTTLE_COAST = 150 * MS
+_RUN_UP = 1500 * MS
 _RUNAWAY_SECONDS = 60
 _SLOWEST_WIND, _FASTEST_WIND = 8, 400
 _LONGEST_BLIND_RUN = 30 * SECOND
@@ -235,7 +236,9 @@ class _Cue:
                 raise
             remaining = direction * self._distance()
             if order.done:
-                speed = max(speed, abs(self._tracker.speed))
+                measured = abs(self._tracker.speed)
+                up_to_speed = self._clock.now() > order.effect_at + _RUN_UP and measured > 1
+                speed = max(measured, min(speed, 1.5 * measured) if up_to_speed else speed)
             else:  # The order has a time limit of its own.
                 progress_at = self._clock.now()
             if remaining <= self._braking(gear, speed):

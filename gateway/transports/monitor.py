@@ -166,6 +166,7 @@ class DeviceMonitor:
                 await self._make_contact(channel)
                 await self._poll(channel)
                 self._go_offline()
+            self.surveying = False
             await self._clock.sleep(OFFLINE_INTERVAL)
 
     async def _make_contact(self, channel: FcpChannel) -> None:
@@ -182,7 +183,6 @@ class DeviceMonitor:
                 break
             except FcpError:
                 if not tries_left:
-                    self.surveying = False
                     raise
         self.online, self.surveying = True, False
         self.sampled.emit()

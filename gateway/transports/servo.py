@@ -21,6 +21,8 @@ _NOTICE = 35 * MS
 _SHORTEST_BURST = 15 * MS
 _GAIN_LIMITS = (0.25, 8.0)
 _TOLERABLE_OVERSHOOT = 0.4  # frames
+_NOT_WORTH_A_LURCH = 0.375  # frames
+_GENTLE_SPEED = 5
 
 Reference = Callable[[int], float]
 """Where the tape should be at a given time."""
@@ -71,8 +73,8 @@ class Servo:
                 schedule.append((at, move))
                 at += length
             await self._send([*schedule, (at, PLAY)])
-            if len(bursts) > 1 or bursts[0][0] in monitor.moves:
-                break  # else the deck turned out to lack that speed, and the tape played on
+            if any(move in monitor.moves for move, _ in bursts):
+                break  # else the deck turned out to lack those speeds, and the tape played on
         left = await self.measure(reference)
         move, length = bursts[0]
         expected = self._frames_gained(move, length)
@@ -128,9 +130,12 @@ class Servo:
         length = max(shortest, self._length(move, lag))
         if not fast or abs(self._frames_gained(move, length) - lag) < _TOLERABLE_OVERSHOOT:
             return [(move, length)]
-        # Even the shortest is too much, so go further, and come back by the other speed.
+        if fast.speed > _GENTLE_SPEED and abs(lag) < _NOT_WORTH_A_LURCH:
+            return []
+        # Even the shortest is too much, so go further, and come back by the other speed. The slow
+        # one goes first: were it refused after the fast one, that would run for its time too.
         gain = max(self._frames_gained(fast, shortest), lag - self._frames_gained(slow, shortest))
-        return [(fast, self._length(fast, gain)), (slow, self._length(slow, lag - gain))]
+        return [(slow, self._length(slow, lag - gain)), (fast, self._length(fast, gain))]
 
     def _frames_gained(self, move: Move, length: int) -> float:
         return (move.speed - 1) * self._gains.get(move, 1.0) * self._rate.ns_to_frames(length)

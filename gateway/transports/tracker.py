@@ -185,7 +185,7 @@ class PositionTracker(TimeScale):
         if self._expected_origin is not None and self._turn - low <= _FINE:
             # A still may lie anywhere in its frame, so only a gap of more than a frame is proof.
             early = self._expected_origin - low > self.rate.frame_ns + _FINE
-            self._looks_late = early and self._expected_origin < high + 2 * _FINE
+            self._looks_late = early and abs(self._expected_origin - high) < 2 * _FINE
             self._expected_origin = None
         inset = min((high - low) // 2, self.rate.frame_ns // 5)
         return high - inset if self._looks_late else low + inset

@@ -20,7 +20,7 @@ from gateway.refusal import Cause, Refusal
 from gateway.timescale import Timebase
 from gateway.transports import moves
 from gateway.transports.monitor import DeviceMonitor
-from gateway.transports.moves import EJECT, PLAY, RECORD_EXIT, SEARCH, STOP, Motion, Move
+from gateway.transports.moves import EJECT, PAUSE, PLAY, RECORD_EXIT, SEARCH, STOP, Motion, Move
 from gateway.transports.order import Order
 
 EXIT_GRACE = 150 * MS
@@ -33,7 +33,7 @@ ECHO_TIME = SECOND
 """How long the state of a replaced move may still show without being anyone else's doing."""
 SPEED_SETTLING = 60 * MS
 
-_NEVER_GIVEN_UP = (STOP, PLAY, RECORD_EXIT)  # a deck in Local may disown even these
+_NEVER_GIVEN_UP = (STOP, PAUSE, PLAY, RECORD_EXIT)  # a deck in Local may disown even these
 _OFF_SPEED = (Motion.SHUTTLING, Motion.WINDING, Motion.SEARCHING)
 
 

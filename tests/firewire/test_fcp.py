@@ -3,10 +3,11 @@ import asyncio
 import pytest
 
 from firewire.avc import tape
-from firewire.avc.frames import Response, ResponseCode
+from firewire.avc.frames import Command, Ctype, Response, ResponseCode
 from firewire.avc.general import find_subunits
 from firewire.bus import BusError, Rcode
-from firewire.fcp import FcpChannel, FcpError
+from firewire.clock import MS
+from firewire.fcp import Counters, FcpChannel, FcpError
 from firewire.sim.bus import SimBus
 from tests.support.shim import dv_deck
 from tests.support.wire import h
@@ -140,6 +141,55 @@ async def test_a_stray_answer_is_not_taken_for_ours(bench):
     for stray in ("09 20 C4 75", "09 18 C4 60", "0C 20 C4 60", "09", "F9 20 C4 60"):
         bench.device.write_fcp_response(h(stray))
     assert exchange.outcome is None
+
+
+async def test_a_late_answer_is_dated_from_the_question_that_it_may_belong_to(bench):
+    bench.device.response_time = 300 * MS
+    first, second = (bench.channel.send(tape.TIME_CODE, attempts=1) for _ in range(2))
+    await second.answer()
+    assert second.asked_at == first.sent_at < second.sent_at
+
+
+async def test_a_late_answer_to_an_inquiry_is_not_taken_for_the_state(bench):
+    bench.device.response_time = 251 * MS
+    bench.channel.send(tape.RECORD.command.as_inquiry(), attempts=1)
+    state = bench.channel.send(tape.TRANSPORT_STATE)
+    assert tape.read_state(await state.answer()) == tape.STOP
+
+
+async def test_the_end_of_one_search_is_not_taken_for_that_of_the_next(bench):
+    first = bench.channel.send(tape.search((1, 0, 20, 0)))
+    await asyncio.sleep(0.3)
+    second = bench.channel.send(tape.search((1, 30, 0, 0)))
+    assert (await first.final_answer()).code is ResponseCode.REJECTED
+    assert (await second.final_answer()).code is ResponseCode.ACCEPTED
+
+
+async def test_a_record_command_that_was_kept_waiting_is_never_sent(bench):
+    bench.device.handle = lambda request: None
+    bench.channel.send(tape.PLAY.command)
+    with pytest.raises(FcpError, match="kept waiting"):
+        await bench.ask(tape.RECORD.command)
+    assert set(bench.frames()) == {"00 20 C3 75"}
+
+
+async def test_a_descriptor_read_waits_like_any_other_poll(bench):
+    read = Command(Ctype.CONTROL, 0x20, 0x09, h("00 FF 00 00 00 00 00"))
+    await asyncio.gather(*map(bench.ask, (tape.TIME_CODE, read, tape.STOP.command)))
+    assert [frame[6:8] for frame in bench.frames()] == ["51", "C4", "09"]
+
+
+async def test_the_counters_tell_what_the_link_has_been_through(bench):
+    bench.be_busy(times=2)
+    await bench.ask(tape.STOP.command)
+    bench.bus.reset()
+    bench.device.write_fcp_response(h("09 20 C3 75"))
+    bench.device.handle = lambda request: None
+    with pytest.raises(FcpError):
+        await bench.ask(tape.NEXT_FRAME.command)
+    assert bench.channel.counters == Counters(
+        commands=4, retries=2, timeouts=1, busy=2, resets=1, strays=1, answers=1, response_ns=2 * MS
+    )
 
 
 async def test_the_queue_is_bounded(bench):

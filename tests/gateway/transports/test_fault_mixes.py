@@ -46,6 +46,7 @@ class Trial:
             self.cassette.blanks.append(range(START + 1500, START + 1500 + dice.randint(5, 900)))
         if dice.random() < 0.1:
             self.cassette.restarts.append(START + 2500)
+            self.cassette.frames = range(START - 500, START + 5000)  # so no label comes twice
         if dice.random() < 0.2:
             self.cassette.frames = range(START - 500, START + 2800)
 

@@ -102,6 +102,13 @@ async def test_sync_trims_out_a_wrong_play_latency(build, name, play_ms):
     assert (deck.edges, deck.overlaps) == ([START + 300, START + 330], 0)
 
 
+async def test_a_trim_by_speeds_that_the_deck_only_claims_does_not_throw_the_tape_off(build):
+    habits = Habits(inquiries="yes", tricks=(1, 15), response_ms=(20, 20), play_ms=137)
+    studio, deck = await build(habits, latency=(120, 200))
+    await edit(studio, START + 300, 30, preroll=10)
+    assert deck.edges == [START + 300, START + 330]
+
+
 async def test_chase_locks_and_parks(rig):
     studio, deck = rig
     studio.vtr1.send("TIMELINE RUN 01:00:30:00", "CHASE 00:00:00:00")
