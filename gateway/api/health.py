@@ -40,7 +40,7 @@ def routes(core: CoreClient) -> APIRouter:
 
     @router.get("/healthz", response_model=Health, responses={503: {"model": Health}})
     async def read_health() -> JSONResponse:
-        """`degraded` while a machine is offline or a port is shut; `down`, with status 503, while
+        """`degraded` while a machine or a port has a problem; `down`, with status 503, while
         the core does not answer."""
         responsive = await core.is_responsive()
         machines: dict[str, Any] = core.mirror[calls.MACHINES]
@@ -50,7 +50,7 @@ def routes(core: CoreClient) -> APIRouter:
             *(
                 f"{n}: {m.get('problem') or 'offline'}"
                 for n, m in machines.items()
-                if not m["online"]
+                if m.get("problem") or not m["online"]
             ),
             *(f"{port['url']}: {port['problem']}" for port in ports if not port["open"]),
         ]

@@ -55,7 +55,7 @@ class MachineStatus(BaseModel):
         examples=[{"command": "std_play", "success": "successful"}],
     )
     write_protected: bool = False
-    problem: str | None = Field(default=None, description="Why it is offline.")
+    problem: str | None = Field(default=None, description="Why it cannot be relied on.")
     unsupported: dict[str, str] = Field(default={}, description="Keywords it lacks, and why.")
 
 

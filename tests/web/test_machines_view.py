@@ -15,7 +15,7 @@ def gateway(serve, page):
 
 
 def panel(page, name):
-    return page.get_by_role("region", name=name)
+    return page.get_by_role("region", name=name, exact=True)
 
 
 def button(machine, name):
@@ -100,3 +100,53 @@ def test_an_arm_lapses_and_every_control_is_labelled_and_fits_a_tablet(serve, pa
     for control in vtr1.locator("button, input, select").all():
         expect(control).to_have_accessible_name(re.compile(r"\w\w"))
         assert control.bounding_box()["height"] >= 44
+
+
+@pytest.fixture
+def other_dialects(serve, page):
+    gateway = serve(
+        """
+        firewire.bus = "sim"
+        machines.atr1 = { type = "atr", sim = { inserts = true } }
+        machines.tk1 = { type = "telecine" }
+        """
+    )
+    page.goto(gateway.url)
+    return gateway
+
+
+def test_an_atr_records_its_ready_channels(other_dialects, page):
+    atr1 = panel(page, "atr1")
+    expect(button(atr1, "Arm")).to_have_attribute("title", re.compile("No channel is ready"))
+    for number in (1, 2):
+        channel = button(atr1, f"Channel {number} ready")
+        channel.click()
+        expect(channel).to_have_attribute("aria-pressed", "true")
+    button(atr1, "Play").click()
+    expect_state(atr1, "Playing")
+    button(atr1, "Arm").click()
+    button(atr1, "Record").click()
+    expect(channel).to_contain_text("recording")
+    assert other_dialects.machine("atr1")["recording"] == ["audio1", "audio2"]
+    button(atr1, "Stop").click()
+    eventually(lambda: other_dialects.machine("atr1")["record_mode"] == "rehearse")
+
+
+def test_a_telecine_slider_moves_its_magnitude_by_the_chosen_transition(other_dialects, page):
+    tk1 = panel(page, "Grade of tk1")
+
+    def gain():
+        return other_dialects.machine("tk1")["magnitudes"]["master_gain"]
+
+    slider = tk1.get_by_role("slider", name="Master gain")
+    slider.fill("-50")
+    eventually(lambda: gain() == {"actual": 16384, "target": 16384})
+    tk1.get_by_label("Transition", exact=True).select_option("Linear")
+    tk1.get_by_label("Transition in frames").fill("40")
+    slider.fill("50")
+    eventually(lambda: 16384 < gain()["actual"] < 49152)
+    expect(tk1.locator(".magnitude", has_text="Master gain")).to_contain_text("+50")
+    button(tk1, "Reset").click()
+    expect(slider).to_have_value("0")
+    button(panel(page, "tk1"), "One frame on").click()
+    expect(panel(page, "tk1").get_by_role("timer")).to_have_text("01:00:00:01")

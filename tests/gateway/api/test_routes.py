@@ -72,22 +72,19 @@ def test_a_page_from_elsewhere_cannot_move_a_deck(serve):
 
 
 def test_an_edit_lands_though_the_web_is_killed_and_the_web_comes_back(serve):
-    gateway, programme = serve(), ["video", "audio1", "audio2"]
-    wire, first = gateway.wire(), eventually(lambda: gateway.web_pid)
-    gateway.command("vtr1", "record_mode_select", mode="insert")
-    gateway.command("vtr1", "std_play", wait=30)
-    for name, command, trigger in (1, "entry", "01:00:03:00"), (2, "exit", "01:00:04:00"):
-        event = {"name": name, "source": "ltc_from_tape", "trigger": trigger}
-        action = {"command": command, "channels": programme}
-        assert gateway.command("vtr1", "define_event", **event, action=action).is_success
+    gateway = serve()
+    recorder, first = gateway.wire(0x8282), eventually(lambda: gateway.web_pid)
+    edit = "001 A1 AA/V C 01:00:03:00 01:00:04:00 01:00:03:00 01:00:04:00"
+    sequence = gateway.http.post("/api/v1/sequences", content=edit).json()["id"]
+    options = {"player": "vtr1", "recorder": "vtr2", "mode": "record"}
+    run = gateway.http.post(f"/api/v1/sequences/{sequence}/runs", json=options).json()["id"]
+    eventually(lambda: recorder.read("CHANNEL RECORD STATUS") != "none")
     os.kill(first, signal.SIGKILL)
-    eventually(lambda: wire.read("CHANNEL RECORD STATUS") == "video+audio1+audio2")
-    second = eventually(lambda: gateway.web_pid != first and gateway.web_pid)
-    os.kill(second, signal.SIGKILL)
-    eventually(lambda: wire.read("CHANNEL RECORD STATUS") == "none")
-    assert wire.read("LTC FROM TAPE") >= "valid 01:00:03:20"
-    assert gateway.machine()["state"] == "playing"
-    assert "DEFINE EVENT" not in gateway.log, "an event was late or dropped"
+    eventually(lambda: recorder.read("CHANNEL RECORD STATUS") == "none")
+    eventually(lambda: gateway.machine("vtr2")["held_by"] is None)
+    assert gateway.web_pid != first
+    (row,) = gateway.http.get(f"/api/v1/runs/{run}/report").json()["edits"]
+    assert row["status"] == "landed"
 
 
 def test_health_notices_a_stuck_core(serve):

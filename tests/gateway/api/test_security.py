@@ -1,10 +1,12 @@
 """Host names here are only ever headers: every request goes to the test's own gateway."""
 
 import asyncio
+import contextlib
 import re
 import ssl
 import subprocess
 from pathlib import Path
+from socket import create_connection
 
 import httpx
 import pytest
@@ -104,6 +106,18 @@ async def test_websockets_are_limited_in_number(web):
     assert firsts[256]["status"] == 429
     web.sockets[0].task.cancel()
     assert (await web.socket().next())["type"] == "websocket.accept"
+
+
+def test_connections_are_limited_in_number(serve):
+    gateway = serve()
+    assert gateway.machine()["online"]
+    address = "127.0.0.1", gateway.http.base_url.port
+    with contextlib.ExitStack() as stack:
+        for _ in range(769):
+            last = stack.enter_context(create_connection(address, 30))
+        last.settimeout(15)  # sooner than a silent connection is dropped
+        assert last.recv(1) == b""
+    assert gateway.machine()["online"]
 
 
 @pytest.mark.parametrize(

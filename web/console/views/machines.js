@@ -21,9 +21,10 @@ let selected = null;
 export function mount(root, signal) {
   const panels = new Map();
   const grid = h("div", { class: "panels" });
+  const beneath = h("div", { class: "beneath" });
   const legend = LEGEND.map(([keys, meaning, between = " "]) =>
     h("span", {}, keys.map((key, n) => [n ? between : "", h("kbd", {}, key)]), ` ${meaning}`));
-  root.append(grid, h("p", { class: "legend muted" }, legend));
+  root.append(grid, beneath, h("p", { class: "legend muted" }, legend));
 
   function select(name) {
     selected = name;
@@ -36,10 +37,12 @@ export function mount(root, signal) {
       const panel = new Panel(machine, panels.size + 1);
       panels.set(machine.name, panel);
       for (const type of ["pointerdown", "focusin"]) {
-        panel.element.addEventListener(type, () => select(machine.name));
+        for (const card of [panel.element, panel.annex]) card?.addEventListener(type, () => select(machine.name));
       }
     }
-    grid.replaceChildren(...Array.from(panels.values(), (panel) => panel.element));
+    const all = [...panels.values()];
+    grid.replaceChildren(...all.filter((panel) => panel.isDeck).map((panel) => panel.element));
+    beneath.replaceChildren(...all.map((panel) => (panel.isDeck ? panel.annex : panel.element)).filter(Boolean));
     select(panels.has(selected) ? selected : panels.keys().next().value);
   }
 

@@ -9,9 +9,8 @@ export function locator(panel) {
   const why = () => panel.whyNotMove(search("").command);
   const stored = `esgate.mark.${panel.status.name}`;
   const mark = () => sessionStorage.getItem(stored);
-  const marked = h("span", { class: "mark mono" });
+  const marked = h("span", { class: "detail" });
   const target = h("input", {
-    class: "mono",
     "aria-label": "Go to timecode",
     placeholder: "00:00:00:00",
     inputmode: "numeric",
@@ -50,7 +49,7 @@ export function locator(panel) {
     }),
     panel.button([h("span", {}, "Return"), marked], {
       key: "B",
-      class: "return",
+      class: "stacked",
       run: () => panel.send(search(mark())),
       why: () => why() ?? (mark() ? null : "Nothing is marked."),
     }));

@@ -29,9 +29,15 @@ export class Panel {
     this.type = TYPES[status.type] ?? { title: sentence(status.type), parts: [] };
     this.element = h("section", { class: "card machine", "aria-label": status.name, tabindex: -1 },
       this.#heading(number),
-      this.type.parts.length > 0 && this.#display(),
+      this.isDeck && this.#display(),
       this.type.parts.map((part) => part(this)),
       this.#message);
+    this.annex = this.type.annex?.(this);
+    this.say(status.problem);
+  }
+
+  get isDeck() {
+    return this.type.parts.length > 0;
   }
 
   /** Runs `update(status)` whenever there is something new to show. */
@@ -44,7 +50,7 @@ export class Panel {
   }
 
   show(status = this.status) {
-    if (status.problem !== this.status.problem || status.problem) this.say(status.problem);
+    if (status.problem !== this.status.problem) this.say(status.problem);
     this.status = status;
     setAttribute(this.element, "data-state", this.state);
     for (const update of this.#updates) update(status);
@@ -76,6 +82,13 @@ export class Panel {
     } catch (problem) {
       if (problem.cause !== "interrupted") this.say(problem.message);
       return false;
+    }
+  }
+
+  /** Sends settings, all at once. They leave whatever `send` is doing alone. */
+  set(...commands) {
+    for (const command of commands) {
+      studio.command(this.status.name, command).catch((problem) => this.say(problem.message));
     }
   }
 
@@ -129,7 +142,7 @@ export class Panel {
         status.held_by && [`Held by ${status.held_by}`, "busy"],
         status.write_protected && ["Write-protected"],
         ...(this.type.flags?.(status) ?? []),
-        !this.type.parts.length && [sentence(status.state), status.online ? "good" : "warn"],
+        !this.isDeck && [sentence(status.state), status.online ? "good" : "warn"],
       ].filter(Boolean);
       if (shown !== (shown = JSON.stringify(wanted))) {
         flags.replaceChildren(...wanted.map((flag) => badge(...flag)));

@@ -6,14 +6,16 @@ import { studio } from "../../studio.js";
 const ARMED_MS = 10_000;
 const PATIENCE_S = 20;
 
-export function record(panel) {
-  const { modes, enter, exit, disable, isEnabled } = panel.type.record;
-  const mode = h("select", { "aria-label": "Record mode" }, Object.keys(modes).map((name) => h("option", {}, name)));
+/** The part of a panel for one of `recorders.js`. */
+export const record = (recorder) => (panel) => steps(panel, recorder(panel));
+
+function steps(panel, { chooser, entry, exit, disable, isEnabled, whyNot }) {
   let lapse = null;
   let isOurs = false;
+  let wasRecording = false;
 
-  const whyNotArm = () => panel.whyNotMove(...enter(modes[mode.value], panel.status).map(({ command }) => command))
-    ?? (panel.status.write_protected ? "The cassette is write-protected." : null);
+  const whyNotArm = () => panel.whyNotMove(...entry().map(({ command }) => command))
+    ?? (panel.status.write_protected ? "The cassette is write-protected." : whyNot());
 
   function setArmed(armed) {
     clearTimeout(lapse);
@@ -24,13 +26,12 @@ export function record(panel) {
   /** What this page enabled it disables again, so that a stray ENTRY finds the deck safe. */
   function makeSafe() {
     isOurs = false;
-    studio.command(panel.status.name, disable).catch((problem) => panel.say(problem.message));
+    panel.set(disable);
   }
 
   async function start() {
     setArmed(false);
-    const commands = enter(modes[mode.value], panel.status);
-    isOurs = await panel.send(...commands.map((command) => ({ ...command, wait: PATIENCE_S })));
+    isOurs = await panel.send(...entry().map((command) => ({ ...command, wait: PATIENCE_S })));
     if (!isOurs) makeSafe();
     panel.show();
   }
@@ -46,17 +47,19 @@ export function record(panel) {
     why: () => whyNotArm() ?? (lapse ? null : "Press Arm first."),
   });
   const end = panel.button("", {
-    run: () => (panel.isRecording ? panel.send(exit(panel.status)) : makeSafe()),
-    why: () => panel.whyNot() ?? (panel.isRecording || isEnabled(panel.status) ? null : "It is not recording."),
+    class: "end",
+    run: () => (panel.isRecording ? panel.send(exit()) : makeSafe()),
+    why: () => panel.whyNot() ?? (panel.isRecording || isEnabled() ? null : "It is not recording."),
   });
-  mode.addEventListener("change", () => setArmed(false));
-  panel.onShow((status) => {
+  chooser.addEventListener("change", () => setArmed(false));
+  panel.onShow(() => {
     if (lapse && whyNotArm()) return setArmed(false);
-    if (isOurs && studio.live && !panel.isRecording) makeSafe();
+    if (isOurs && wasRecording && !panel.isRecording) makeSafe();
+    wasRecording = panel.isRecording;
     setAttribute(arm, "aria-pressed", Boolean(lapse));
     setAttribute(go, "data-lit", Boolean(lapse) || panel.state === "recording" || null);
-    setText(end, isEnabled(status) && !panel.isRecording ? "Disable" : "End");
+    setText(end, isEnabled() && !panel.isRecording ? "Disable" : "End");
   });
   return h("div", { class: "row line", role: "group", "aria-label": "Recording" },
-    h("span", { class: "caption" }, "Record"), panel.guard(mode, whyNotArm), arm, go, end);
+    h("span", { class: "caption" }, "Record"), chooser, arm, go, end);
 }

@@ -1,38 +1,48 @@
-// For each type of machine: the parts of its panel, and its dialect's words for what they do.
+// For each type of machine: the parts of its panel, perhaps a wide card beneath the panels, and
+// its dialect's words for what they do.
 
 import { sentence } from "../../dom.js";
+import { grade } from "./grade.js";
 import { locator } from "./locator.js";
 import { record } from "./record.js";
+import { audioRecorder, videoRecorder } from "./recorders.js";
 import { jog, shuttle, transportKeys } from "./transport.js";
 
-const AUDIO = ["audio1", "audio2"];
-const PROGRAMME = ["video", ...AUDIO];
+const MOTION = [transportKeys, shuttle, jog, locator];
 
-const vtr = {
-  title: "Video tape",
-  parts: [transportKeys, shuttle, jog, locator, record],
-  flags: ({ record_mode: mode }) => [mode !== "record_disable" && [`${sentence(mode)} enabled`, "warn"]],
-  atSpeed(speed) {
-    if (speed === 1) return { command: "std_play" };
-    return { command: Math.abs(speed) > 1 ? "visible_fast" : "variable_play", speed };
+function deck(play, fast) {
+  return {
+    atSpeed: (speed) => (speed === 1 ? { command: play } : { command: Math.abs(speed) > 1 ? fast : "variable_play", speed }),
+    wind: (speed) => ({ command: "shuttle", speed }),
+    search: (timecode) => ({ command: "target_search", tape_code: timecode }),
+  };
+}
+
+export const TYPES = {
+  vtr: {
+    ...deck("std_play", "visible_fast"),
+    title: "VTR",
+    parts: [...MOTION, record(videoRecorder)],
+    flags: ({ record_mode: mode }) => [mode !== "record_disable" && [`${sentence(mode)} enabled`, "warn"]],
+    step: (frames) => ({ command: "step", fields: 2 * frames }),
+    eject: { command: "eject_unthread" },
   },
-  wind: (speed) => ({ command: "shuttle", speed }),
-  step: (frames) => ({ command: "step", fields: 2 * frames }),
-  search: (timecode) => ({ command: "target_search", tape_code: timecode }),
-  eject: { command: "eject_unthread" },
-  record: {
-    modes: {
-      "Crash record": { mode: "crash_record", channels: PROGRAMME },
-      Assemble: { mode: "assemble_all", channels: PROGRAMME },
-      "Insert video": { mode: "insert", channels: ["video"] },
-      "Insert audio": { mode: "insert", channels: AUDIO },
-      "Insert both": { mode: "insert", channels: PROGRAMME },
-    },
-    enter: ({ mode, channels }) => [{ command: "record_mode_select", mode }, { command: "entry", channels }],
-    exit: ({ recording }) => ({ command: "exit", channels: recording }),
-    disable: { command: "record_mode_select", mode: "record_disable" },
-    isEnabled: ({ record_mode: mode }) => mode !== "record_disable",
+  atr: {
+    ...deck("play", "audible_fast"),
+    title: "ATR",
+    parts: [...MOTION, record(audioRecorder)],
+    flags: (status) => [
+      status.record_mode === "record" && ["Record enabled", "warn"],
+      status.records_whole_tape && ["Records over picture", "warn", "The deck has no audio insert."],
+    ],
+    step: (strides) => ({ command: "step", strides }), // a frame each, unless a controller has changed that
+  },
+  telecine: {
+    ...deck("fixed_play", "visible_fast"),
+    title: "Telecine",
+    parts: MOTION,
+    annex: grade,
+    flags: ({ selections }) => [selections.freeze === "on" && ["Frozen", "busy"]],
+    step: (frames) => ({ command: "step", frames }),
   },
 };
-
-export const TYPES = { vtr, router: { title: "Router", parts: [] } };
