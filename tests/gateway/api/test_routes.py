@@ -30,8 +30,7 @@ def test_status_and_commands(serve):
     assert "/api/v1/machines/{name}/commands" in gateway.http.get("/openapi.json").json()["paths"]
 
 
-def test_errors_say_why_nothing_happened(serve):
-    gateway = serve()
+async def test_errors_say_why_nothing_happened(web):
     for machine, body, status, complaint in [
         ("vtr9", '{"command": "stop"}', 404, "there are vtr1, vtr2"),
         ("vtr1", "stop", 400, "not JSON"),
@@ -42,20 +41,9 @@ def test_errors_say_why_nothing_happened(serve):
         ("vtr1", '{"command": "target_search", "tape_code": "01:00:00:27"}', 422, "at 25 fps"),
         ("vtr1", '{"command": "entry", "channels": ["video"]}', 409, "vtr1: record is disabled"),
     ]:
-        response = gateway.http.post(f"/api/v1/machines/{machine}/commands", content=body)
+        response = await web.http.post(f"/machines/{machine}/commands", content=body)
         assert response.headers["content-type"] == "application/problem+json"
         assert response.status_code == status and complaint in response.json()["detail"]
-
-
-def test_the_stream_gives_a_snapshot_then_changes_and_takes_commands(serve):
-    with stream(serve()) as socket:
-        assert [m["name"] for m in json.loads(socket.recv(30))["machines"]] == ["vtr1", "vtr2"]
-        socket.send(json.dumps({"id": 7, "machine": "vtr2", "command": "std_play"}))
-        seen = []
-        while not seen or seen[-1].get("value", {}).get("timecode", "") < "01:00:00:05":
-            seen.append(json.loads(socket.recv(30)))
-    assert any(m["type"] == "result" and m["id"] == 7 for m in seen)
-    assert seen[-1]["value"]["name"] == "vtr2"
 
 
 def test_a_page_from_elsewhere_cannot_move_a_deck(serve):

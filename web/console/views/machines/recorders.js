@@ -6,7 +6,7 @@ import { studio } from "../../studio.js";
 const AUDIO = ["audio1", "audio2"];
 const PROGRAMME = ["video", ...AUDIO];
 const MODES = {
-  "Crash record": ["crash_record", PROGRAMME],
+  Crash: ["crash_record", PROGRAMME],
   Assemble: ["assemble_all", PROGRAMME],
   "Insert video": ["insert", ["video"]],
   "Insert audio": ["insert", AUDIO],
