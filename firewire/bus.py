@@ -216,11 +216,13 @@ class Node(ABC):
             try:
                 async with self.clock.timeout(RECLAIM_PERIOD + TRANSACTION_TIMEOUT):
                     await allocation.decided.wait()
-            except TimeoutError:
-                raise AllocationError("the resource manager does not answer") from None
-            finally:
-                if not allocation.decided.is_set():
+            except BaseException as error:
+                # Nobody will hold it, even if it has been granted in this very moment.
+                if not allocation.ended.is_set():
                     self._free_allocation(allocation)
+                if isinstance(error, TimeoutError):
+                    raise AllocationError("the resource manager does not answer") from None
+                raise
         if not allocation.held:
             wanted = f"{bandwidth} more bandwidth units" if bandwidth else "a free channel"
             raise AllocationError(f"the bus does not have {wanted}")

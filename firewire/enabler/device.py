@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable
+from dataclasses import replace
 from typing import TypeVar
 
 from firewire.bus import BusError, Node, Rcode
@@ -38,6 +39,8 @@ class Device:
         """Those that it may be tuned to, given that a failed write may have taken effect."""
         self.changed: Signal[[]] = Signal()
         """By itself: it has been described, fallen out of step or caught up."""
+        self._target = self.setup
+        """The setup, with the settings of earlier ones that were never confirmed."""
         self._asked = self._done = 0
         self._lock = asyncio.Lock()
         self._task = asyncio.create_task(self._keep_trying(self.describe))
@@ -71,8 +74,9 @@ class Device:
         self._aim_at(setup)
         try:
             await self._apply()
-        except PatchRefusal as refusal:
-            self.fault = refusal
+        except BaseException as error:  # cancellation too must not leave it half set
+            if isinstance(error, PatchRefusal):
+                self.fault = error
             self._restart(self._apply, RETRY_PAUSES[0])
             raise
         self.fault = None
@@ -83,7 +87,15 @@ class Device:
         self._restart(self._apply)
 
     def _aim_at(self, setup: Setup) -> None:
+        # A rollback says only once how a clock or a layout was, and must still get through.
+        owed = Setup() if self.in_step else self._target
         self.setup = setup
+        self._target = replace(
+            setup,
+            layout=owed.layout if setup.layout is None else setup.layout,
+            clocks={**owed.clocks, **setup.clocks},
+            nickname=owed.nickname if setup.nickname is None else setup.nickname,
+        )
         self.channels |= {isp.channel for isp in setup.isps.values()}
         self._asked += 1
 
@@ -117,7 +129,7 @@ class Device:
 
     async def _apply(self) -> None:
         async def apply_latest() -> None:
-            asked, setup = self._asked, self.setup
+            asked, setup = self._asked, self._target
             await self.transporter.apply(setup)
             if not self._is_described_by(setup):
                 self.description = await self.transporter.describe()

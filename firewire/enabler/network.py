@@ -222,8 +222,8 @@ class Network:
             if may_be_sending and lease.intact:
                 continue
             if stream is None:
-                del self.leases[talker]
                 await lease.release()
+                del self.leases[talker]
             elif lease.intact:
                 try:
                     await lease.shrink_to(stream.bandwidth)

@@ -1,9 +1,11 @@
 """Refusals, salvos, shortages and decks."""
 
 import asyncio
+import itertools
 
 import pytest
 
+from firewire.bus import BusError, Rcode
 from firewire.enabler import (
     Change,
     ClockKey,
@@ -17,6 +19,7 @@ from firewire.sim.audio_studio import audio_studio
 from firewire.sim.cassette import Cassette
 from firewire.sim.deck import PLAYING, RECORDING, STOPPED
 from firewire.sim.plug_registers import fit_plugs
+from firewire.sim.private_space import NO_OWNER
 from tests.support.patchbay import into, log_changes, out, refusal_of
 from tests.support.shim import ONE_HOUR, dv_deck
 
@@ -154,6 +157,39 @@ async def test_no_destination_hears_a_wrong_source_while_a_sequence_changes_hand
     source.write = listen
     await bay.enabler.apply(Change({into(old): None, into(new): out(source, 1)}))
     assert heard and source.played(1) not in heard and bay.carries(out(source, 1), into(new))
+
+
+async def test_a_rollback_that_fails_too_is_finished_later(bay):
+    unit = await bay.open("A")
+    write, failures = unit.write, []
+
+    def flaky(*arguments):
+        failures.append(write(*arguments) if not failures else None)
+        if len(failures) < 4:
+            raise BusError(Rcode.NO_ACK)
+        write(*arguments)
+
+    unit.write = flaky
+    await refusal_of(
+        bay.enabler.apply(Change(clocks={ClockKey(unit.guid): ClockSetting(rate=32_000)}))
+    )
+    assert unit.rate == 32_000 and "no ack" in bay.enabler.devices()[unit.guid].problem
+    await bay.settle()
+    assert unit.rate == 48_000 and bay.enabler.devices()[unit.guid].problem is None
+
+
+async def test_a_cancelled_change_leaves_nothing_behind(bay):
+    a, b = await bay.open("A"), await bay.dice("B")
+    for turns in itertools.count():
+        change = asyncio.create_task(bay.enabler.connect(out(a), into(b)))
+        for _ in range(3 * turns):
+            await asyncio.sleep(0)
+        if not change.cancel():
+            break
+        await bay.settle()
+        bay.check_idle()
+        assert not b.heard(0) and b.owner == NO_OWNER
+    assert turns > 10 and bay.carries(out(a), into(b))
 
 
 async def test_eight_midi_ports_share_a_sequence(bay):

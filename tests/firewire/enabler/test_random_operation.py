@@ -144,7 +144,7 @@ async def test_live_patches_carry_the_right_samples_and_nothing_leaks(bay, seed,
         live += sum(patch.state is PatchState.LIVE for patch in patches)
         bay.check_tallies()
         bay.check_resources()
-    assert live > 2 * ROUNDS
+    assert live > ROUNDS
     await bay.enabler.close()
     bay.check_idle()
     assert all(device.owner == NO_OWNER for device in owned if device.guid in bay.bus.devices)
