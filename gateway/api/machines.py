@@ -56,6 +56,7 @@ class MachineStatus(BaseModel):
     )
     write_protected: bool = False
     problem: str | None = Field(default=None, description="Why it cannot be relied on.")
+    pending: dict[str, int] = Field(default={}, examples=[{"events": 1, "procedures": 0}])
     unsupported: dict[str, str] = Field(default={}, description="Keywords it lacks, and why.")
 
 

@@ -16,6 +16,7 @@ from websockets.sync.client import connect
 from gateway.config import parse_config
 from gateway.refusal import StartupError
 from tests.support.access import CONTROL, READ, bearer, with_web
+from tests.support.processes import esgate
 from tests.support.requirements import debian_program
 from tests.support.studio import TWO_DECKS
 
@@ -156,6 +157,9 @@ def test_tls_and_tokens_in_the_real_process_which_shows_them_nowhere(serve, tmp_
         assert '"role":"control"' in socket.recv(30)
     with pytest.raises(InvalidStatus, match="401"):
         connect(stream, ssl=trust, proxy=None, additional_headers=bearer(f"{CONTROL}?"))
+    listing, trusting = ("sequence", "list", "--url", gateway.url), {"SSL_CERT_FILE": certificate}
+    assert esgate(*listing, env=trusting | {"ESGATE_TOKEN": READ}).returncode == 0
+    assert "ESGATE_TOKEN" in esgate(*listing, env=trusting | {"ESGATE_TOKEN": ""}).stderr
     process = Path(f"/proc/{gateway.web_pid}")
     shown = gateway.banner + gateway.log + (process / "cmdline").read_text()
     assert CONTROL not in shown and READ not in shown
