@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cache
+from itertools import pairwise
 
 from esbus.timecode import RATES, Rate
 from gateway.sequences.check import Plan, start_plan
@@ -216,7 +217,11 @@ class _EditPlanner:
         if not take.player:
             plan.refuse("reel", f"no player is named for reel {take.reel}.", edit)
         deck = self._facts.decks.get(self._recorder)
-        selections = ("+".join(tracks) for _, tracks in take.stages())
+        stages = take.stages()
+        if deck and any(b[0] - a[0] < deck.shortest_edit for a, b in pairwise(stages)):
+            text = f"{self._recorder} answers too slowly for under {deck.shortest_edit} frames."
+            plan.refuse("short", text, edit)
+        selections = ("+".join(tracks) for _, tracks in stages)
         if deck and (bad := next((s for s in selections if s in deck.cannot_select), None)):
             text = f"{self._recorder} cannot record {_NOUNS[bad]}: {deck.cannot_select[bad]}"
             plan.refuse("channels", text, edit)

@@ -1,5 +1,7 @@
 """What the core tells the check about its machines."""
 
+import math
+
 from esbus.codec import decode
 from esbus.dialects import vtr
 from esbus.errors import DecodeError
@@ -59,6 +61,9 @@ def _deck_facts(machine: VtrMachine) -> DeckFacts:
         frame=None if frame is None else frame % machine.tracker.rate.frames_per_day,
         drop_frame=machine.tracker.rate.drop_frame,
     )
+    if channel := machine.transport.monitor.channel:
+        busy = channel.response_time + channel.pacing.spacing
+        facts.shortest_edit = max(1, math.ceil(machine.rate.ns_to_frames(busy)))
     settings = machine.settings | {vtr.RECORD_MODE_TALLY: vtr.RecordMode.INSERT}
     rules = VtrRecordRules(machine.transport.monitor, lambda: settings)
     for name, channels in _SELECTIONS.items():

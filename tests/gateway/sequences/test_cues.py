@@ -7,6 +7,7 @@ import pytest
 from firewire.sim.deck import STOPPED
 from gateway.refusal import Refusal
 from gateway.sequences.lists import ListError
+from tests.support.studio import TWO_DECKS
 
 EXAMPLE = (Path(__file__).parents[3] / "examples" / "cues.toml").read_text()
 FRAME = 40_000_000
@@ -85,3 +86,12 @@ async def test_the_check(suite):
 async def test_bad_lists(suite, text, reason):
     with pytest.raises(ListError, match=reason):
         await suite.check(text)
+
+
+async def test_a_list_may_mix_dialects(build_suite):
+    others = '[machines.atr1]\ntype = "atr"\n[machines.tk1]\ntype = "telecine"'
+    suite = await build_suite(TWO_DECKS.format(rate="25") + others)
+    rows = [("00:00:00:00", name, "STD PLAY") for name in ("vtr1", "atr1", "tk1")]
+    report = await suite.run(cues([*rows, ("00:00:02:00", "atr1", "STOP")]))
+    assert [row.observed_at for row in report.cues] == ["00:00:00:00"] * 3 + ["00:00:02:00"]
+    assert len({suite.studio.sent_at("C3 75", name)[0] for _, name, _ in rows}) == 1

@@ -55,8 +55,12 @@ def test_a_run_reaches_the_stream_and_outlives_kill_9(serve, tmp_path):
         run = post(f"{path}/runs", json=DECKS | {"mode": "record", "first": 2}).json()["id"]
         while (change := json.loads(socket.recv(30))).get("topic") != "sequences":
             pass
-    assert change["value"]["id"] == run
-    eventually(lambda: gateway.http.get(f"/api/v1/runs/{run}").json()["phase"])
+        assert change["value"]["id"] == run
+        eventually(lambda: gateway.http.get(f"/api/v1/runs/{run}").json()["phase"])
+        socket.send(json.dumps({"run": run, "command": "pause"}))
+        while (answer := json.loads(socket.recv(30)))["type"] == "change":
+            pass
+    assert answer["run"]["state"] == "pausing"
     gateway.process.kill()
     gateway.process.wait()
     gateway = serve(None, "--state", tmp_path)
