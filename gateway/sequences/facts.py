@@ -62,7 +62,9 @@ def _deck_facts(machine: VtrMachine) -> DeckFacts:
         drop_frame=machine.tracker.rate.drop_frame,
     )
     if channel := machine.transport.monitor.channel:
-        busy = channel.response_time + channel.pacing.spacing
+        # The mean, so that one answer which the host held up does not refuse a list.
+        answer = channel.counters.response_ns // max(1, channel.counters.answers)
+        busy = answer + channel.pacing.spacing
         facts.shortest_edit = max(1, math.ceil(machine.rate.ns_to_frames(busy)))
     settings = machine.settings | {vtr.RECORD_MODE_TALLY: vtr.RecordMode.INSERT}
     rules = VtrRecordRules(machine.transport.monitor, lambda: settings)

@@ -110,6 +110,9 @@ class Job(ABC):
         for member in self.crew.members.values():
             member.restore_settings()
         stuck = await self.crew.settle()
+        if stuck and state is State.COMPLETED:  # A cue list's last exit left some channel on.
+            self.crew.halt()
+            stuck = await self.crew.settle()
         self.crew.release()
         if stuck:
             state = State.FAILED if state is State.COMPLETED else state
