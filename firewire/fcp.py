@@ -307,6 +307,7 @@ class FcpChannel:
                 exchange.asked_at = sent_at
             elif not (exchange and exchange.command.acts):
                 self.counters.strays += 1
+                self.pacing.answered_late()
                 self.response_time = max(self.response_time, now - sent_at)
                 return
         if exchange:

@@ -11,8 +11,10 @@ MAX_POLL_GAP = 200 * MS
 
 _LONG_AGO = -(1 << 62)
 _MARGIN = 2 * MS
-_MISSES_CLOSE_TOGETHER = 12  # answers apart
-_ANSWERS_TO_RELAX = 500
+_POLL_GAP_STEP = 15 * MS
+_MISSES_CLOSE_TOGETHER = 24  # answers apart
+_ANSWERS_TO_RELAX = 100
+_MOST_ANSWERS_TO_RELAX = 6400
 _RESET_STORM = 250 * MS
 _MAX_RESET_PAUSE = 40 * MS
 
@@ -29,7 +31,10 @@ class Pacing:
         self._answered_at = self._status_answered_at = self._status_sent_at = _LONG_AGO
         self._paused_until = self._reset_at = _LONG_AGO
         self._reset_pause = BUSY_PAUSE
-        self._answers_since_miss = _ANSWERS_TO_RELAX
+        self._answers_since_miss = _MISSES_CLOSE_TOGETHER
+        self._answers_at_this_pace = 0
+        self._answers_to_relax = _ANSWERS_TO_RELAX
+        self._on_trial = False
 
     @property
     def poll_gap(self) -> int:
@@ -56,10 +61,12 @@ class Pacing:
             return
         self._status_answered_at = now
         self._answers_since_miss += 1
+        self._answers_at_this_pace += 1
         # Polls are also lost by chance, so try a quicker pace now and then. A lost control costs
         # more than a lost poll, so the other gaps never shrink.
-        if self._answers_since_miss % _ANSWERS_TO_RELAX == 0:
-            self._poll_gap = self._poll_gap * 3 // 4
+        if self._poll_gap and self._answers_at_this_pace >= self._answers_to_relax:
+            self._poll_gap = max(0, (self._poll_gap - _POLL_GAP_STEP) * 2 // 3)
+            self._answers_at_this_pace, self._on_trial = 0, True
 
     def pause(self, until: int) -> None:
         self._paused_until = max(self._paused_until, until)
@@ -78,8 +85,19 @@ class Pacing:
         if gap >= MAX_POLL_GAP:
             return
         if self._answers_since_miss < _MISSES_CLOSE_TOGETHER:
-            self._poll_gap = min(MAX_POLL_GAP, max(gap, self._poll_gap) * 5 // 4 + BUSY_PAUSE)
+            self._poll_gap = min(MAX_POLL_GAP, self._poll_gap * 3 // 2 + _POLL_GAP_STEP)
+            trial_failed = self._on_trial and self._answers_at_this_pace < _MISSES_CLOSE_TOGETHER
+            self._answers_to_relax = (
+                min(_MOST_ANSWERS_TO_RELAX, 4 * self._answers_to_relax)
+                if trial_failed
+                else _ANSWERS_TO_RELAX
+            )
+            self._answers_at_this_pace, self._on_trial = 0, False
         self._answers_since_miss = 0
+
+    def answered_late(self) -> None:
+        """The last miss was no choke after all."""
+        self._answers_since_miss = _MISSES_CLOSE_TOGETHER
 
     def missed_control(self, gap: int) -> None:
         if gap < MAX_CONTROL_GAP:

@@ -1,6 +1,7 @@
 """Each way in which real decks are reported to misbehave, alone."""
 
 import itertools
+import random
 from dataclasses import replace
 
 import pytest
@@ -8,7 +9,7 @@ import pytest
 from firewire.avc.general import find_subunits
 from firewire.clock import MS, SECOND
 from firewire.sim import deck, mishaps
-from firewire.sim.cassette import Cassette
+from firewire.sim.cassette import Cassette, Standard
 from firewire.sim.faults import HDV2_50, HDV2_60, LinkFaults, TapeFaults
 from gateway.config import parse_config
 from gateway.refusal import StartupError
@@ -64,10 +65,24 @@ async def test_an_edit_lands_with_no_setting(build, name):
 async def test_the_gateway_backs_off_until_the_deck_copes(build, name, counter):
     studio = await build(HARMLESS[name])
     counters = studio.monitor.channel.counters
-    await search(studio, START + 5000)
+    for frame in (START + 5000, START) * 2:
+        await search(studio, frame)
     learnt = getattr(counters, counter)
-    await search(studio, START)
+    await search(studio, START + 5000)
     assert getattr(counters, counter) == learnt > 0
+
+
+async def test_polls_that_are_lost_by_chance_do_not_slow_the_pace_for_good(build):
+    studio = await build()
+    device, dice = studio.device(), random.Random(1)
+    handle = device.handle
+    device.handle = lambda request: dice.random() < 0.01 or handle(request)
+    studio.vtr1.send("STD PLAY")
+    await studio.run(seconds=120)
+    before = studio.monitor.channel.counters.answers
+    await studio.run(seconds=20)
+    assert studio.monitor.channel.counters.answers - before > 20 * 12
+    assert studio.vtr1.collect() == []
 
 
 async def test_a_deck_that_always_overruns_the_wait_is_waited_for(build):
@@ -288,6 +303,24 @@ async def test_a_software_search_never_uses_the_decks_own(build):
     studio = await build(settings=SOFTWARE)
     assert await search(studio, START + 500) == "TARGET SEARCH successful"
     assert not [command for command in studio.controls() if command.startswith("51")]
+
+
+@pytest.mark.parametrize(("rate", "drop_frame"), [("29.97", True), ("29.97df", False)])
+async def test_a_tape_may_count_otherwise_than_the_timeline(build, rate, drop_frame):
+    standard, setting = Standard(30, True, drop_frame), f"drop_frame = {str(drop_frame).lower()}"
+    studio = await build(settings=setting, rate=rate, standard=standard)
+    studio.vtr1.send("TARGET SEARCH 01:00:59:00")
+    assert await studio.tally(studio.vtr1) == "TARGET SEARCH successful"
+    assert studio.deck1.timecode == "01:00:59:00"
+    studio.vtr1.send(
+        "RECORD MODE SELECT insert",
+        f"DEFINE EVENT 1 LTC FROM TAPE 01:01:00:10 ENTRY {ALL}",
+        f"DEFINE EVENT 2 LTC FROM TAPE 01:01:01:00 EXIT {ALL}",
+        "STD PLAY",
+    )
+    await studio.run(seconds=3)
+    wanted = range(standard.frame(1, 1, 0, 10), standard.frame(1, 1, 1, 0))
+    assert studio.deck1.cassette.recorded() == [wanted]
 
 
 @pytest.mark.parametrize(
