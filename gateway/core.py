@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from firewire.bus import Bus
 from firewire.clock import MS, SECOND, Clock
+from firewire.enabler import Enabler
 from firewire.linux import LinuxBus
 from gateway.changers.changer import Changer
 from gateway.changers.monitor import ChangerMonitor
@@ -36,6 +37,7 @@ class Core:
         self.timebase = Timebase(clock, self.engine, config.timeline.rate)
         simulated = config.firewire.bus == "sim"
         self.bus = bus or (simulated_bus(config, clock) if simulated else LinuxBus(clock))
+        self.enabler = Enabler(self.bus)
         self.time_of_day = TimeOfDay(self.timebase)
         self.machines = {name: self._build_machine(name) for name in config.machines}
         self._connect_external_times()
@@ -58,6 +60,7 @@ class Core:
             await port.close()
         await asyncio.gather(*(changer.close() for changer in self.changers.values()))
         await asyncio.gather(*(machine.close() for machine in self.machines.values()))
+        await self.enabler.close()
         self.time_of_day.close()
         self.engine.close()
         self.bus.close()

@@ -13,6 +13,7 @@ from firewire.sim.changer_subunit import CHANGER_0, ChangerSubunit
 from firewire.sim.deck import Deck, DeckModel
 from firewire.sim.descriptors import DescriptorUnit
 from firewire.sim.disc import DISC_0, Disc, DiscDrive, DiscSubunit
+from firewire.sim.plug_registers import fit_plugs
 from firewire.sim.tape_subunit import DvDeck
 from gateway.config.schema import Config
 
@@ -72,6 +73,7 @@ class _MachineRoom:
             inserts=machine.sim.inserts,
         )
         self.units[guid] = device = DvDeck(guid, self._clock, model)
+        fit_plugs(device)
         self.decks[name], self._bays[name] = device.deck, TapeBay(device.deck)
         if name not in self._fed:
             self._bays[name].insert(self._tape(name, name))
