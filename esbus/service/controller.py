@@ -22,6 +22,11 @@ _RELAYED = (
     system.BLOCK,
     system.ERROR,
 )
+_DEASSIGNMENTS = (
+    system.DEASSIGN_LINKAGE,
+    system.DEASSIGN_SUPERVISORY_LEVEL_GROUP,
+    system.DEASSIGN_VIRTUAL_GROUP,
+)
 _DELIMITERS = bytes((BEGIN, END))
 
 
@@ -35,11 +40,12 @@ class Parcel:
     cause: bytes = b""
     is_grp: bool = False
     """`data` is the byte that follows GRP, and no block."""
+    member: Station | None = None
+    """The machine that `data` attaches to a virtual group, or disconnects."""
 
     @property
     def regroups(self) -> bool:
-        attachments = (system.VIRTUAL_GROUP_ATTACH.wire, system.VIRTUAL_GROUP_DISCONNECT.wire)
-        return self.is_grp or (self.sender is not None and self.data.startswith(attachments))
+        return self.is_grp or self.member is not None
 
     def returned(self, code: ServiceErrorCode) -> list["Parcel"]:
         # An error about an error could be answered in kind for ever.
@@ -48,25 +54,15 @@ class Parcel:
         return [_error(self.sender, code, self.cause)]
 
 
-@dataclass(frozen=True, slots=True)
-class Unlinked:
-    """Messages from a source that no linkage starts at."""
-
-    source: Station
-    data: bytes
-
-    def returned(self) -> list[Parcel]:
-        if not self.data.strip(_DELIMITERS + system.NO_OPERATION.wire):
-            return []
-        parcel = Parcel(self.source, self.data, self.source, self.data)
-        return parcel.returned(ServiceErrorCode.DESTINATION_UNAVAILABLE)
-
-
 class TimeRequest:
     """TIMELINE RUN is to go to ALL CALL."""
 
 
-Action = Parcel | Unlinked | TimeRequest
+class Unlinking:
+    """A linkage or a group has lost an entry."""
+
+
+Action = Parcel | TimeRequest | Unlinking
 
 
 class ControllerService:
@@ -101,11 +97,13 @@ class ControllerService:
     def _source(self, address: int) -> Station:
         return Station(address, self._circuits.get(address, 0))
 
-    def _relay(self, source: Station, data: bytes) -> list[Action]:
+    def _relay(self, source: Station, data: bytes) -> list[Parcel]:
         if not data.strip(_DELIMITERS):
             return []
         destinations = self._directory.destinations(source)
-        return [Parcel(d, data, source, data) for d in destinations] or [Unlinked(source, data)]
+        if destinations or not data.strip(_DELIMITERS + system.NO_OPERATION.wire):
+            return [Parcel(destination, data, source, data) for destination in destinations]
+        return Parcel(source, data, source, data).returned(ServiceErrorCode.DESTINATION_UNAVAILABLE)
 
     def _serve(self, source: Station, message: Message | DecodeError) -> Iterator[Action]:
         if isinstance(message, DecodeError):
@@ -135,7 +133,9 @@ class ControllerService:
                 machine, group = Station(message["address"], message["machine"]), message["group"]
                 self._directory.set_virtual_group(machine, group, assigned=assigned)
                 data = _attachment(machine, group, assigned)
-                yield Parcel(Station(machine.address), data, source, message.received)
+                yield Parcel(
+                    Station(machine.address), data, source, message.received, member=machine
+                )
             case system.BC_READ:
                 # Once each, or a block of names could ask for more than segments can carry.
                 items = tuple(map(self._directory.read, dict.fromkeys(message["fields"])))
@@ -145,6 +145,8 @@ class ControllerService:
                 yield TimeRequest()
             case _:
                 raise DirectoryError(keyword.name, ServiceErrorCode.CANNOT_DO_BY_DESIGN)
+        if keyword in _DEASSIGNMENTS:
+            yield Unlinking()
 
 
 def memberships(directory: Directory, address: int) -> list[Parcel]:

@@ -52,6 +52,18 @@ class Directory:
     def is_member(self, address: int, group: int) -> bool:
         return group == ALL_CALL or (group, address) in self._supervisory
 
+    def covers(self, destination: Station, machine: Station) -> bool:
+        """Whether a message for that destination reaches this machine."""
+        address, number = destination
+        if address != machine.address and not self.is_member(machine.address, address):
+            return False
+        if destination.is_virtual_group:
+            return (number, machine) in self._virtual
+        return number == machine.number or address == ALL_CALL
+
+    def links(self, source: Station, machine: Station) -> bool:
+        return any(self.covers(each, machine) for each in self.destinations(source))
+
     def supervisory_groups(self, address: int) -> list[int]:
         return [group for group, member in self._supervisory if member == address]
 

@@ -55,6 +55,21 @@ class _Tributary:
     """Perhaps: from another bus controller, or because an order to leave one was lost."""
     group_failures: int = 0
     """One that does not know GRP must not be asked for ever, or taken for dead."""
+    last_block: bytes | None = None
+    """What was collected last, until a poll shows that the tributary no longer holds it."""
+    may_repeat: bool = False
+    """The line has been disturbed since, so our ACK for that block may have been lost."""
+
+    def note_status(self, status: Character) -> None:
+        self.may_repeat |= status is Character.NAK
+        if status in (Character.ACK, Character.RST):
+            self.last_block = None
+
+    def repeats(self, block: bytes) -> bool:
+        """Blocks have no numbers. On a sound line the same block twice is two commands."""
+        repeated = self.may_repeat and block == self.last_block
+        self.last_block, self.may_repeat = block, False
+        return repeated
 
     @property
     def dead(self) -> bool:
@@ -148,6 +163,7 @@ class Dispatcher:
         doubtful = bool(tributary.misses) or not tributary.answers
         try:
             status = yield from controller.poll(tributary.address, self._counters, brief=doubtful)
+            tributary.note_status(status)
             if status is Character.RST:
                 tributary.machine_0_selected = tributary.lacks_groups = True
                 tributary.has_strange_groups, tributary.group_failures = False, 0
@@ -162,14 +178,16 @@ class Dispatcher:
         if not tributary.answers:
             tributary.answers = True
             self._listener.presence_changed(tributary.address, True)
-        if block:
+        if block and tributary.repeats(block):
+            self._counters.resends += 1
+        elif block:
             self._listener.collected(tributary.address, block)
         if tributary.lacks_groups and tributary.ready:
             yield from self._restore_groups(tributary)
 
     def _missed(self, tributary: _Tributary) -> None:
         tributary.misses += 1
-        tributary.ready = False
+        tributary.ready, tributary.may_repeat = False, True
         tributary.lacks_groups = True  # the answer that was lost may have been RST
         if tributary.misses == MISSES_UNTIL_DEAD:
             tributary.answers, tributary.group_failures = False, 0

@@ -22,6 +22,7 @@ _BY_NAME = {str(keyword): keyword for keyword in KEYWORDS.values()}
 _EXAMPLES = {
     Shape.NOTHING: "no data",
     Shape.BYTE: "one hex byte, such as 01",
+    Shape.BYTE_OR_NOTHING: "one hex byte, such as 01, or none",
     Shape.BYTES: "hex bytes, such as 20 00",
     Shape.SPEED: "a speed, such as 0.5x, or its one or two hex bytes",
     Shape.TIME: "a timecode, HH:MM:SS:FF",

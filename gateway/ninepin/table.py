@@ -8,6 +8,7 @@ class Shape(Enum):
 
     NOTHING = auto()
     BYTE = auto()
+    BYTE_OR_NOTHING = auto()
     BYTES = auto()
     SPEED = auto()
     TIME = auto()
@@ -22,6 +23,7 @@ class Shape(Enum):
 _LENGTHS = {
     Shape.NOTHING: range(1),
     Shape.BYTE: range(1, 2),
+    Shape.BYTE_OR_NOTHING: range(2),
     Shape.BYTES: range(1, 16),
     Shape.SPEED: range(1, 3),
     Shape.TIME: range(4, 5),
@@ -110,7 +112,7 @@ class Command(Keyword):
     STATUS_SENSE = 0x6020, Shape.BYTE
     REMAINING_TIME_SENSE = 0x602B
     SPEED_SENSE = 0x602E
-    EDIT_PRESET_SENSE = 0x6030, Shape.BYTE
+    EDIT_PRESET_SENSE = 0x6030, Shape.BYTE_OR_NOTHING
     PREROLL_TIME_SENSE = 0x6031
     TIMER_MODE_SENSE = 0x6036
 

@@ -59,8 +59,8 @@ class OwnTributary:
         *,
         time_flags: bool,
         on_answer: Callable[[], None] = lambda: None,
+        hears_failure: bool = True,
     ) -> None:
-        self.machines = machines
         self.outbox = Outbox(time_flags=time_flags)
         dialects = {number: machine.dialect for number, machine in machines.items()}
         self._service = TributaryService(dialects, self.outbox)
@@ -68,7 +68,7 @@ class OwnTributary:
             number: _LineController(machine, number, self.outbox, on_answer)
             for number, machine in machines.items()
         }
-        for controller in self._controllers.values():
+        for controller in self._controllers.values() if hears_failure else ():
             controller.machine.attach(controller)
 
     def receive(self, block: bytes, *, all_call: bool = False) -> None:

@@ -1,4 +1,4 @@
-"""What each 9-pin command means. One that is not here gets NAK, and none is taken and ignored."""
+"""What each 9-pin command means. One that is not here gets NAK."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -43,7 +43,16 @@ _SEARCHES = {
     Command.SHUTTLE_FORWARD: (vtr.VISIBLE_FAST, Status.SHUTTLE, 1),
     Command.SHUTTLE_REVERSE: (vtr.VISIBLE_FAST, Status.SHUTTLE, -1),
 }
-_ALWAYS_SO = (Command.LOCAL_ENABLE, Command.FULL_EE_OFF, Command.FREEZE_OFF)
+_ALWAYS_SO = (
+    Command.LOCAL_ENABLE,
+    Command.FULL_EE_OFF,
+    Command.FREEZE_OFF,
+    Command.COLOR_FRAME_SELECT,
+)
+"""DV has no colour-frame sequence, so an edit on any frame meets any selection."""
+_SET_UP_ONLY = (Command.LOCAL_DISABLE, Command.FULL_EE_ON, Command.SELECT_EE_ON)
+"""AV/C cannot do these, but a controller gives up on a VTR that answers them with NAK. Nothing on
+the tape depends on them, and the EE status bits stay clear."""
 
 
 @dataclass
@@ -81,7 +90,7 @@ class Remote:
         }
         self._handlers: dict[Command, Handler] = {
             **self._transport,
-            **dict.fromkeys(_ALWAYS_SO, lambda _: None),
+            **dict.fromkeys(_ALWAYS_SO + _SET_UP_ONLY, lambda _: None),
             **self._point_handlers("IN", self._in),
             **self._point_handlers("OUT", self._out),
             Command.DEVICE_TYPE_REQUEST: lambda _: Frame.of(Answer.DEVICE_TYPE, device_code),
@@ -235,7 +244,9 @@ class Remote:
     def _sense_preset(self, data: bytes) -> Frame:
         preset = self._editor.preset.value
         both = bytes((preset, preset & _AUDIO_BITS))
-        return Frame.of(Answer.EDIT_PRESET_STATUS, both if data[0] & 0x0F > 1 else both[:1])
+        return Frame.of(
+            Answer.EDIT_PRESET_STATUS, both if data and data[0] & 0x0F > 1 else both[:1]
+        )
 
     def _sense_preroll(self, _data: bytes) -> Frame:
         preroll = self._machine.settings[vtr.PREROLL_DURATION]

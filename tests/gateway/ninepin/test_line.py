@@ -20,10 +20,25 @@ PORT = NINE_PIN_PORT.format(machine="vtr1")
 
 @pytest.mark.parametrize(
     "command",
-    ["20 7F", "10 01", "21 01 00", "20 61", "24 31 0A 00 00 01", "24 31 25 00 00 01", "61 0C 00"],
+    ["20 7F", "10 01", "21 01 00", "20 6B", "24 31 0A 00 00 01", "24 31 25 00 00 01", "61 0C 00"],
 )
 async def test_what_is_unknown_impossible_or_no_time_is_undefined(sony, command):
     assert (sony.ask(command), sony.studio.controls()) == ("11 12 01", [])
+
+
+@pytest.mark.parametrize("command", ["44 04 00 00 00 10", "44 05 01 02 03 04", "60 2B"])
+async def test_what_would_mislead_about_the_tape_is_undefined(sony, command):
+    assert sony.ask(command) == "11 12 01"
+
+
+async def test_a_controllers_set_up_is_acknowledged_and_tallies_nothing_false(sony):
+    before = sony.ask("61 20 0A")
+    sony.send("00 0C", "41 35 01", "20 61", "20 63")
+    await sony.studio.run(seconds=1)
+    assert (sony.ask("61 20 0A"), sony.ask("60 30")) == (before, "71 30 00")
+    sony.send("20 64", "20 60", "00 1D")
+    await sony.studio.run(seconds=1)
+    assert (sony.ask("61 20 0A"), sony.studio.controls()) == (before, [])
 
 
 async def test_a_bad_sum_is_not_obeyed(sony):

@@ -20,7 +20,7 @@ class Tributary:
     def __init__(self):
         self.powered, self.busy, self.spoil = True, False, 0
         self.polls, self.heard, self.heard_at, self.to_say = [], [], [], deque()
-        self.knows_grp = True
+        self.knows_grp, self.garbled_acks, self.had_error = True, 0, False
         self.restart()
 
     def restart(self):
@@ -30,6 +30,9 @@ class Tributary:
         if self.was_reset:
             self.was_reset = False
             return RST
+        if self.had_error:
+            self.had_error = False
+            return NAK
         return b"\x06" if self.busy else SVC if self.to_say else ACK
 
     async def say(self, *blocks, wait=0.1):
@@ -106,7 +109,10 @@ class Cable:
                 self.answer(ACK)
             case 0x09:
                 self.answer(block(one.to_say[0]))
-                if (yield) == 0x04:
+                acknowledged = (yield) == 0x04
+                if one.garbled_acks:
+                    one.garbled_acks, one.had_error = one.garbled_acks - 1, True
+                elif acknowledged:
                     one.to_say.popleft()
 
     def read_block(self):
@@ -164,9 +170,58 @@ async def test_a_panel_drives_our_machine_once_it_has_linked_itself(bus):
     assert bus.controls() == ["C3 75"]
 
 
-async def test_without_a_linkage_back_only_errors_return(bus, caplog):
-    assert await bus.panel.say("10 8290 00 8280 00", "22 21", "7E") == ["29 04 01 7E"]
-    assert "vtr1: its answers are dropped" in caplog.text
+async def test_our_machine_answers_the_asker_without_a_linkage_back(bus):
+    assert await bus.panel.say("10 8290 00 8280 00", "22 21", "7E") == ["23 21 02", "29 04 01 7E"]
+    assert await bus.panel.say("10 8290 03 8282 00 07 03 22 21") == ["07 03 23 21 02"]
+
+
+async def test_answers_reach_the_asker_and_listeners_but_no_other_panel(bus):
+    await bus.far.say("10 82A0 00 8280 00 10 8280 00 82A0 00 10 8280 00 8292 00")
+    assert await bus.panel.say("10 8290 00 8280 00 10 8280 00 8290 00 22 21") == ["23 21 02"]
+    assert (bus.deck.take(), bus.far.take()) == (["23 21 02"], [])
+
+
+async def test_an_asker_in_a_listening_group_is_answered_once(bus):
+    linked = "12 8290 8082 10 8290 00 8280 00 10 8280 00 8082 00"
+    assert await bus.panel.say(linked, "22 21") == ["8082: 23 21 02"]
+
+
+async def test_one_panels_mute_leaves_anothers_updates(bus):
+    await bus.far.say("10 82A0 00 8280 00 3F 07 61")
+    await bus.panel.say("10 8290 00 8280 00 3F 07 61", "3F 09")
+    assert await bus.panel.say("43", wait=1) == []
+    assert bus.far.take() == ["23 61 43 00", "23 61 43 01"]
+
+
+async def test_updates_end_with_the_last_linkage_either_way(bus):
+    await bus.panel.say("10 8290 00 8280 00 10 8280 00 8290 00 3F 07 24", "11 8290 00 8280 00")
+    assert await bus.panel.say()
+    await bus.panel.say("11 8280 00 8290 00")
+    assert await bus.panel.say("10 8290 00 8280 00") == []
+
+
+async def test_two_panels_segments_are_assembled_apart(bus):
+    await bus.panel.say("10 8290 00 8280 00 04 01 22")
+    await bus.far.say("10 82A0 00 8280 00 04 01 22")
+    assert await bus.panel.say("05 00 21") == ["23 21 02"]
+    assert await bus.far.say("05 00 23") == ["23 23 02"]
+
+
+async def test_failure_reaches_each_linkage_and_asker_once(bus):
+    await bus.far.say("10 82A0 00 8280 00 10 8280 00 82A0 00 10 8280 00 8292 00 20")
+    await bus.panel.say("10 8290 00 8280 00 20")
+    bus.core.machines["vtr1"].announce_failure()
+    assert await bus.panel.say() == bus.deck.take() == bus.far.take() == ["2D"]
+
+
+async def test_a_block_whose_ack_was_garbled_is_relayed_once(bus):
+    await bus.panel.say("10 8290 00 8292 00")
+    bus.panel.garbled_acks = 2
+    await bus.panel.say("44 02", "44 02", "44 02")
+    assert (bus.deck.take(), bus.core.ports[1].counters.resends) == (["44 02"] * 3, 2)
+    bus.panel.had_error = True
+    await bus.panel.say("44 02")
+    assert bus.deck.take() == ["44 02"]
 
 
 async def test_linkages_stand_in_the_configuration(build_bus):
@@ -263,6 +318,7 @@ async def test_time_goes_to_all_call_as_its_frame_starts(bus):
         ("10 8290 F0 8280 00", "08 04 07 10 82 90 F0 82 80 00"),
         ("12 8292 8280", "08 04 05 12 82 92 82 80"),
         ("12 82F0 8082", "08 05 05 12 82 F0 80 82"),
+        ("14 8280 07 F0", "08 05 05 14 82 80 07 F0"),
         ("14 8292 00 07", "08 04 05 14 82 92 00 07"),
         ("10 8290 00 8280 07 43", "08 05 01 43"),
         ("00", None),
