@@ -33,4 +33,5 @@ def detect_encoding(data: bytes, legacy: str = LEGACY) -> str:
 def decode_text(data: bytes, encoding: str | None = None) -> str:
     """With every line ending as a line feed, and nothing after a DOS end-of-file mark."""
     text = data.decode(encoding or detect_encoding(data), "replace").partition(_DOS_END_OF_FILE)[0]
-    return re.sub(r"\r\r\n|\r\n?", "\n", text)
+    # Files that were joined together have a byte-order mark at the start of each.
+    return re.sub(r"\r\r\n|\r\n?", "\n", text).replace("\n\ufeff", "\n").removeprefix("\ufeff")

@@ -14,7 +14,7 @@ from gateway.api.problems import Problem
 from gateway.control.client import CoreClient
 from gateway.refusal import Cause, Refusal
 from gateway.sequences.library import Library, NotFoundError
-from gateway.sequences.lists import MAX_BYTES, TOO_LARGE, ListError, Sequence, Summary
+from gateway.sequences.lists import ListError, Sequence, Summary
 from gateway.sequences.report import Report
 from gateway.sequences.runs import Action, Check, Options, Run
 
@@ -89,7 +89,7 @@ def _add_sequence_routes(router: APIRouter, library: Library) -> None:
         encoding: Annotated[str | None, Query(max_length=40)] = None,
     ) -> Response:
         """The body is a CMX 3600 list, an .otio file or a cue list. The rate is the gateway's."""
-        return await _json(await library.add(await _read_file(request), name, rate, encoding), 201)
+        return await _json(await library.add(await request.body(), name, rate, encoding), 201)
 
     @router.get("/sequences")
     async def list_sequences() -> list[Summary]:
@@ -150,18 +150,6 @@ def _add_run_routes(router: APIRouter, library: Library) -> None:
     async def steer(run_id: str, action: Action) -> Run:
         """`resume` also says that the tape which the run waits for is loaded."""
         return await library.steer(run_id, action)
-
-
-async def _read_file(request: Request) -> bytes:
-    declared = request.headers.get("content-length", "")
-    if declared.isdecimal() and int(declared) > MAX_BYTES:
-        raise Problem(413, TOO_LARGE)
-    body = bytearray()
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > MAX_BYTES:
-            raise Problem(413, TOO_LARGE)
-    return bytes(body)
 
 
 async def _json(model: BaseModel, status: int = 200) -> Response:

@@ -9,6 +9,7 @@ import signal
 import sys
 import time
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
@@ -24,7 +25,8 @@ EDITS_LEFT_OUT = 3
 """The exit code when everything that was tried landed, but the options skipped something."""
 
 _POLL_INTERVAL = 0.2
-_ABORT_POLLS = 50
+_ABORT_POLLS = 750
+"""Enough for a changer to end its move."""
 _PROBLEMS_SHOWN = 50
 _NOUNS = {"edits": "edit", "cues": "cue", "calibration": "trial"}
 
@@ -127,7 +129,8 @@ def _read_line() -> str | None:
     """Unbuffered, so that `select` tells the truth about the next. None at the end of the input."""
     line = b""
     with contextlib.suppress(OSError):
-        while not line.endswith(b"\n") and (byte := os.read(0, 1)):
+        # With no standard input at all, descriptor 0 is whatever was opened next.
+        while sys.stdin and not line.endswith(b"\n") and (byte := os.read(0, 1)):
             line += byte
     return line.decode(errors="replace") or None
 
@@ -144,7 +147,8 @@ def follow(gateway: httpx.Client, run: Json) -> Json:
         progress.TextColumn("{task.description}", markup=False),
         console=Console(stderr=True),
     )
-    task, asked_for = bar.add_task("", total=run["total"]), None
+    task, asked_for, noted = bar.add_task("", total=run["total"]), None, 0
+    say = partial(bar.console.print, markup=False, highlight=False, emoji=False, soft_wrap=True)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with bar:
@@ -152,18 +156,20 @@ def follow(gateway: httpx.Client, run: Json) -> Json:
                 doing = run["phase"] if run["state"] == "running" else run["state"]
                 text = f"{doing or ''} {run['position'] or ''}".replace("_", " ")
                 bar.update(task, completed=run["done"], description=text)
+                for note in run["notes"][noted:]:
+                    say(f"note: {note}")
+                noted = len(run["notes"])
                 if run["ended_at"]:
                     return run
                 if run["state"] != "waiting_for_tape":
                     time.sleep(_POLL_INTERVAL)
                 elif asked_for != run["edit"]:
                     asked_for, load = run["edit"], run["load"]
-                    request = f"Load reel {load['reel']} into {load['player']}, and press Enter."
                     _forget_typing()
-                    bar.console.print(request, markup=False, highlight=False, emoji=False)
-                elif select.select([0], [], [], _POLL_INTERVAL)[0]:
+                    say(f"Load reel {load['reel']} into {load['player']}, and press Enter.")
+                elif not sys.stdin or select.select([0], [], [], _POLL_INTERVAL)[0]:
                     if _read_line() is None:
-                        bar.console.print("There is no input to say that the tape is loaded.")
+                        say("There is no input to say that the tape is loaded.")
                         return abort(gateway, run["id"])
                     steer(gateway, run["id"], "resume")
                 run = gateway.get(run_path(run["id"])).json()

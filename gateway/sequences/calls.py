@@ -74,6 +74,10 @@ class SteerRun(Call):
     id: str
     action: Action
 
+    @property
+    def keeps(self) -> bool:
+        return self.action == "abort"
+
 
 class ListRuns(Call):
     """Returns the JSON text of each `Run`, newest first."""

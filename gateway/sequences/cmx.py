@@ -27,13 +27,15 @@ LONGEST_OVER_MIDNIGHT = Timecode(hours=4)
 """An out point before its in point is on the next day, if that makes the edit no longer."""
 
 _EVENT_START = re.compile(r"^[ \t]*\d+[ \t]", re.MULTILINE | re.ASCII)
-_TIMECODE = re.compile(r"\d\d[:;.]\d\d[:;.]\d\d[:;.]\d\d")
+_TIMECODE = re.compile(r"\d[:;.,]\d\d[:;.,]\d\d[:;.,]\d")
 _EVENT = re.compile(
     r"(?P<event>\d{1,6}) (?P<reel>.+?) (?P<channels>\S+) "
     r"(?P<transition>C|D|W\d{1,4}|K ?B|K ?O|K)(?: ?\(F\))?(?: (?P<frames>\d{1,4}))?",
     re.IGNORECASE | re.ASCII,
 )
-_NOTE = re.compile(r"(TITLE(?= ?:)|SPLIT(?= ?:| \w+ DELAY)|FCM|M2|AUD)\b ?:? ?(.*)", re.IGNORECASE)
+_NOTE = re.compile(
+    r"(TITLE(?= ?:)|SPLIT(?= ?:| \w+ DELAY)|FCM\b|M2\b|AUD(?=\b|\d\b)) ?:? ?(.*)", re.IGNORECASE
+)
 _CLIP = re.compile(r"(FROM|TO|KEY) CLIP NAME ?: ?(.*)", re.IGNORECASE)
 _SPEED = re.compile(r"(.+?) ([-+]?\d{1,4}(?:[.,]\d*)?) (\S+)", re.ASCII)
 _SPLIT = re.compile(r"(AUDIO|VIDEO) DELAY ?=? ?(\S+)", re.IGNORECASE)
@@ -45,6 +47,7 @@ _CHANNELS = {
     "NONE": (),
     **{f"A{n}": (f"audio{n}",) for n in range(1, 9)},
     "A12": ("audio1", "audio2"),
+    "AUD": ("audio1", "audio2"),
 }
 _TRANSITIONS = {
     "C": Transition.CUT,
@@ -286,7 +289,7 @@ def _span(rate: Rate, first: Timecode, end: Timecode) -> tuple[int, int]:
 @lru_cache(maxsize=64)
 def _channels(text: str) -> tuple[str, ...]:
     spelling = text.upper()
-    parts = re.findall(r"NONE|A12|AA|A\d?|[VB]", spelling)
+    parts = re.findall(r"NONE|AUD|A12|AA|A\d?|[VB]", spelling)
     if "".join(parts) != spelling.replace("/", "") or not all(p in _CHANNELS for p in parts):
         raise _LineError(f"{text!r} names no channels; write V, A, A2, AA, B, A2/V or AA/V")
     return tuple(_in_order({channel for part in parts for channel in _CHANNELS[part]}))
@@ -309,6 +312,10 @@ def _with_length(lines: list[Edit]) -> list[Edit]:
         if edit.source_frames < 0 <= edit.speed:
             text = f"the source out {edit.source_out} is before the source in {edit.source_in}"
             raise _LineError(text, edit.line)
+        over_midnight = edit.source_out < edit.source_in or edit.record_out < edit.record_in
+        if over_midnight and edit.speed == 1 and edit.source_frames != edit.frames:
+            text = "an out point is before its in point, and the lengths show that it is not"
+            raise _LineError(f"{text} on the next day", edit.line)
     edits = [edit for edit in lines if edit.frames]
     if lines and not edits:
         raise _LineError("the record out is the record in, so there is no edit", lines[0].line)

@@ -1,16 +1,19 @@
 """Records, previews or reviews an edit list, take by take."""
 
 from collections import defaultdict
+from functools import cached_property, partial
 
 from pydantic import TypeAdapter
 
 from esbus.dialects import vtr
 from esbus.timecode import Timecode
+from firewire.avc.changer import MOVE_TIME
 from firewire.clock import SECOND
 from gateway.refusal import Cause, Refusal
 from gateway.sequences.attempt import Attempt, deck, label
-from gateway.sequences.crew import Member
+from gateway.sequences.crew import Member, listening
 from gateway.sequences.edit_check import preroll_frames
+from gateway.sequences.feed import Feed
 from gateway.sequences.job import Job
 from gateway.sequences.runs import Load, Mode, Outcome, Phase, State, Status, Take
 from gateway.sequences.witness import Point
@@ -32,6 +35,11 @@ class Conform(Job):
     @property
     def _recorder(self) -> Member:
         return self.crew.members[self.run.options.recorder or ""]
+
+    @cached_property
+    def _feed(self) -> Feed:
+        remember = partial(self.store.save_displaced, self.run.id)
+        return Feed(self.core, self._recorder, self.note, remember)
 
     def position(self) -> Timecode | None:
         return label(self._recorder, deck(self._recorder).frame)
@@ -64,16 +72,31 @@ class Conform(Job):
             if last_player and last_player is not player:
                 last_player.stop()
             last_player = player
+            if player:
+                await self._feed.connect(player)
             await self.save()
-            await self._perform_take(take, player, head_starts)
+            with listening(self.core.enabler.changed, self._feed.watch):
+                await self._perform_take(take, player, head_starts)
         self.run.edit = None
         self.crew.halt()
+
+    async def hand_back(self) -> None:
+        await self._feed.put_back()
+        # An arm in motion cannot be called back, and it relies on our hold on its deck.
+        if self.run.phase == "loading":
+            changer = self.core.changers[self.run.options.changer or ""]
+            deadline = self.clock.now() + 2 * MOVE_TIME
+            with listening(changer.changed, self.crew.wake):
+                await self.crew.until(
+                    lambda: self.must_hurry or not changer.moving, deadline, heed=False
+                )
 
     async def _load_volume(self, player: Member, volume: int | str) -> None:
         await self._stand_by()
         self._tell("loading")
         changer = self.core.changers[self.run.options.changer or ""]
         await changer.load(volume, player.machine.name, by=player)
+        self._tell("cueing")
 
     async def _change_tape(self, player: Member, reel: str) -> None:
         self.run.load = Load(player=player.machine.name, reel=reel)

@@ -19,6 +19,7 @@ from gateway.timescale import TimeScale
 
 LONGEST_WAIT = 12 * 3600 * SECOND
 """For an operator. After it the run fails, and its machines are free again."""
+MAX_NOTES = 50
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +41,8 @@ class Job(ABC):
         self.changed: Signal[[]] = Signal()
         self.crew = Crew(core.timebase, machines, f"sequence run {run.id}", self._stopped)
         self.crew.changed.connect(self.changed.emit)
+        self.must_hurry = False
+        """The gateway is shutting down."""
         self._ending: tuple[State, str] | None = None
         self._performance: asyncio.Task[None] | None = None
         run.started_at = timestamp()
@@ -52,6 +55,9 @@ class Job(ABC):
     def position(self) -> Timecode | None:
         """What a playhead would show."""
 
+    async def hand_back(self) -> None:  # noqa: B027
+        """What must be done once the recordings have ended, and before the machines are free."""
+
     def pause(self) -> None:
         raise Refusal(Cause.NOT_BY_DESIGN, "this run cannot pause. Abort it.")
 
@@ -61,6 +67,8 @@ class Job(ABC):
             self.enter(State.RUNNING)
 
     def abort(self, state: State, why: str) -> None:
+        self.must_hurry |= state is State.INTERRUPTED
+        self.crew.wake()
         if not self._ending:
             self._ending = state, why
             self.crew.drop_entries()
@@ -80,6 +88,12 @@ class Job(ABC):
         self.run.state = state
         self.crew.wake()
         self.changed.emit()
+
+    def note(self, text: str) -> None:
+        if text not in self.run.notes and len(self.run.notes) < MAX_NOTES:
+            log.warning("run %s: %s", self.run.id, text)
+            self.run.notes.append(text)
+            self.changed.emit()
 
     async def save(self, outcomes: Iterable[Outcome] = (), *, armed: bool = True) -> None:
         """What is armed must be on the disk before it can record, for a restart to stop it."""
@@ -113,6 +127,10 @@ class Job(ABC):
         if stuck and state is State.COMPLETED:  # A cue list's last exit left some channel on.
             self.crew.halt()
             stuck = await self.crew.settle()
+        try:
+            await self.hand_back()
+        except Exception:
+            log.exception("run %s could not clear up", self.run.id)
         self.crew.release()
         if stuck:
             state = State.FAILED if state is State.COMPLETED else state

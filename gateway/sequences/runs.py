@@ -217,6 +217,7 @@ class Run(BaseModel):
     )
     load: Load | None = Field(default=None, description="The tape that it waits for.")
     detail: str = ""
+    notes: list[str] = Field(default=[], description="What did not stop it, but may matter.")
     started_at: str = ""
     ended_at: str | None = None
     calibration: Calibration | None = None

@@ -74,8 +74,7 @@ class Sequencer:
                 log.warning("run %s was interrupted at edit %s.", run.id, run.edit)
                 await self._store.save(run, armed)
             self._show_ended(run)
-            if armed:
-                self._recoveries.append(asyncio.create_task(self._stop_recordings(run, armed)))
+            self._recoveries.append(asyncio.create_task(self._recover(run, armed)))
 
     async def close(self) -> None:
         for recovery in self._recoveries:
@@ -83,6 +82,17 @@ class Sequencer:
         for job in self._jobs.values():
             job.abort(State.INTERRUPTED, "the gateway was shut down.")
         await asyncio.gather(*self._lives)
+
+    async def _recover(self, run: Run, armed: list[str]) -> None:
+        await self._stop_recordings(run, armed)
+        await self._core.enabler.settled()
+        # A new run may be using the connection by now.
+        is_free = not any(run.options.recorder in job.run.machines for job in self._jobs.values())
+        if is_free and (displaced := await self._store.displaced(run.id)):
+            if failure := await displaced.put_back(self._core.enabler):
+                run.notes.append(failure)
+            await self._store.save_displaced(run.id, None)
+        await self._store.save(run, [])
 
     async def _stop_recordings(self, run: Run, armed: list[str]) -> None:
         """Only what a deck is doing when it is first seen can be that run's work."""
@@ -98,7 +108,6 @@ class Sequencer:
                     deck.motion.follow(deck.transport.start(STOP))
                     stopping.append(deck.transport)
             await clock.sleep(20 * MS)
-        await self._store.save(run, [])
 
     async def _read_facts(self, call: calls.ReadFacts) -> dict[str, Any]:
         return gather_facts(self._core, call.changer).model_dump(mode="json")

@@ -11,6 +11,7 @@ from pydantic import TypeAdapter
 
 from gateway.refusal import Cause, Refusal
 from gateway.sequences import calls
+from gateway.sequences.feed import Displaced
 from gateway.sequences.runs import Outcome, Run
 from gateway.storage import Storage
 
@@ -34,6 +35,7 @@ _FORMATS = [
 _DROP_STRAY = (
     "DELETE FROM pages WHERE owner NOT IN (SELECT id FROM sequences UNION SELECT id FROM runs)"
 )
+_DISPLACED = "displaced"
 _OUTCOME = TypeAdapter(Outcome)
 
 
@@ -52,6 +54,14 @@ class Store:
     async def read_page(self, call: calls.ReadPage) -> str | None:
         query = "SELECT text FROM pages WHERE owner = ? AND book = ? AND number = ?"
         return next(iter(await self._texts(query, call.owner, call.book, call.number)), None)
+
+    async def save_displaced(self, run: str, displaced: Displaced | None) -> None:
+        text = displaced.model_dump_json() if displaced else ""
+        await self.write_page(calls.WritePage(owner=run, book=_DISPLACED, number=0, text=text))
+
+    async def displaced(self, run: str) -> Displaced | None:
+        text = await self.read_page(calls.ReadPage(owner=run, book=_DISPLACED, number=0))
+        return Displaced.model_validate_json(text) if text else None
 
     async def drop_stray_pages(self, call: calls.DropStrayPages) -> None:
         await self._storage.execute(f"{_DROP_STRAY} AND owner = ?", call.owner)

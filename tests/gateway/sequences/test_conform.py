@@ -153,7 +153,6 @@ async def test_reels_can_have_players_of_their_own(build_suite):
     run = await suite.start(TWO_REELS, reels={"b2": "vtr3"})
     await suite.reach(run, edit=2, phase="preroll")
     assert studio.deck1.state == STOPPED
-    studio.deck2.input = studio.device("vtr3").deck.output
     assert (await suite.report(run)).run.state == "completed"
     assert source_at(studio, "01:00:12:00") == "vtr3 01:00:05:12"
 
@@ -169,6 +168,21 @@ async def test_a_changer_loads_the_reels_and_leaves_the_record_tape_alone(build_
     assert (await suite.run(TWO_REELS, volumes={"B2": 2}, **options)).run.state == "completed"
     assert source_at(suite.studio, "01:00:11:24") == "a1 01:00:21:24"
     assert source_at(suite.studio, "01:00:12:00") == "x 01:00:05:12"
+
+
+async def test_an_abort_keeps_the_deck_until_the_changers_arm_has_finished(build_suite):
+    library = '[changers.library]\ndrives = ["vtr1"]\nvolumes = { vtr1 = 0, a1 = 1 }'
+    suite = await build_suite(TWO_DECKS.format(rate="25") + library)
+    studio, changer = suite.studio, suite.studio.core.changers["library"]
+    await studio.run(seconds=3)
+    run = await suite.start(ONE, changer="library")
+    await studio.until(lambda: changer.moving)
+    await suite.library.steer(run, "abort")
+    while changer.moving:
+        assert studio.core.machines["vtr1"].status()["held_by"]
+        await studio.run(seconds=0.1)
+    assert (await suite.report(run, within=2)).run.state == "aborted"
+    assert not studio.core.machines["vtr1"].status()["held_by"]
 
 
 async def test_a_non_drop_source_goes_onto_a_drop_frame_master(build_suite):

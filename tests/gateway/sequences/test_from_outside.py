@@ -1,12 +1,17 @@
 """The commands and routes, on a real gateway."""
 
+import errno
 import json
 import subprocess
 from pathlib import Path
 
+import pytest
 from websockets.sync.client import connect
 
+from firewire.sim.deck import RECORDING, STOPPED
+from firewire.sim.plug_registers import fit_plugs
 from tests.support.processes import ESGATE, esgate, eventually
+from tests.support.shim import dv_deck
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "demo.edl"
 LIST = """\
@@ -14,6 +19,25 @@ LIST = """\
 002 B2 AA/V C 01:00:03:00 01:00:03:01 01:00:02:05 01:00:02:06
 """
 DECKS = {"player": "vtr1", "recorder": "vtr2"}
+ON_LINUX = """
+[firewire]
+bus = "linux"
+[machines.vtr1]
+type = "vtr"
+guid = "0000000000000001"
+[machines.vtr2]
+type = "vtr"
+guid = "0000000000000002"
+"""
+
+
+def plug_decks(shim, *, plugs):
+    devices = [dv_deck(guid, shim.clock) for guid in (1, 2)]
+    for device in devices:
+        if plugs:
+            fit_plugs(device)
+        shim.do(shim.bus.plug, device)
+    return [device.deck for device in devices]
 
 
 def typing(text, *args):
@@ -70,3 +94,32 @@ def test_a_run_reaches_the_stream_and_outlives_kill_9(serve, tmp_path):
     assert gateway.http.delete(path).status_code == 204
     rows = gateway.http.get(f"/api/v1/runs/{run}/report").json()["edits"]
     assert [row["status"] for row in rows] == ["interrupted", "not_run"]
+
+
+@pytest.mark.parametrize("lacking", ["plug", "isochronous"])
+def test_decks_that_cannot_be_connected_are_edited_with_a_note(shim, serve, tmp_path, lacking):
+    player, recorder = plug_decks(shim, plugs=lacking != "plug")
+    recorder.input, shim.allocation_errno = player.output, errno.ENOTTY
+    gateway, file = serve(ON_LINUX, env=shim.env), tmp_path / "cut.edl"
+    file.write_text(LIST.splitlines()[1].lower())
+    decks = ["--player", "vtr1", "--recorder", "vtr2"]
+    result = typing("", "edit", file, *decks, "--url", gateway.url, "--yes")
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert "note: vtr1 was not connected to vtr2" in result.stderr and lacking in result.stderr
+    assert shim.do(lambda: recorder.cassette.recorded("video")) == [range(90_055, 90_056)]
+
+
+def test_the_restart_after_kill_9_stops_a_deck_that_was_left_recording(shim, serve, tmp_path):
+    _, recorder = plug_decks(shim, plugs=True)
+    gateway = serve(ON_LINUX, "--state", tmp_path, env=shim.env)
+    long_edit = "001 A1 B C 01:00:04:00 01:05:04:00 01:00:04:00 01:05:04:00"
+    sequence = gateway.http.post("/api/v1/sequences", content=long_edit).json()["id"]
+    gateway.http.post(f"/api/v1/sequences/{sequence}/runs", json=DECKS | {"mode": "record"})
+    eventually(lambda: shim.do(lambda: recorder.state) == RECORDING)
+    gateway.process.kill()
+    gateway.process.wait()
+    assert shim.do(lambda: recorder.state) == RECORDING
+    gateway = serve(ON_LINUX, "--state", tmp_path, env=shim.env)
+    eventually(lambda: shim.do(lambda: recorder.state) == STOPPED)
+    (run,) = gateway.http.get("/api/v1/runs").json()
+    assert (run["state"], run["edit"]) == ("interrupted", 1)

@@ -50,4 +50,5 @@ async def test_edits_land(studio, suite, pair):
     recorder.press = note_offset
     report = await suite.run(LIST)
     assert (report.run.state, report.run.detail) == ("completed", "")
+    assert "vtr1 shows no output plug" in report.run.notes[0]
     assert (recorder.edges, offsets) == ([90_250, 90_275, 90_275, 90_276], [250, -138])

@@ -83,11 +83,17 @@ def test_lists_as_people_save_them(data):
         ("A2/V", "", "video audio2"),
         ("AA/V", "AUD  3 4", "video audio1 audio2 audio3 audio4"),
         ("NONE", "AUD 4", "audio4"),
+        ("AUD", "AUD3", "audio1 audio2 audio3"),
+        ("V", "AUDIO LEVEL -3 DB", "video"),
     ],
 )
 def test_channels(spelling, note, channels):
     (edit,) = read(f"001 A_LONG_REEL name_2 {spelling} C {TIMES}\n{note}")
     assert (edit.reel, edit.channels) == ("A_LONG_REEL name_2", channels.split())
+
+
+def test_files_that_were_joined_keep_all_their_events():
+    assert len(read(f"001 R V C {TIMES}\n".encode("utf-8-sig") * 2)) == 2
 
 
 def test_fcm_changes_in_mid_list():
@@ -148,6 +154,8 @@ def test_a_split_reads_alike_however_it_is_written():
         (f"002 R V C {TIMES[:-12]}", "25", "four timecodes"),
         (f"002 R X C {TIMES}", "25", "names no channels"),
         (f"0O2 R V C {TIMES}", "25", "event number"),
+        (f"2A R V C {TIMES.replace('01:', '1:')}", "25", "event number"),
+        (f"002 R V C {TIMES.replace('01:00:20', '23:00:20')}", "25", "not on the next day"),
         ("FCM: DROP FRAME", "25", "drop frame is for 29.97"),
         ("M2 Q 050.0 01:00:20:00", "25", "names reel Q"),
         ("SPLIT: AUDIO DELAY= 00:00:01:00", "25", "no event of picture and sound"),

@@ -1,0 +1,158 @@
+"""The stream from a run's player to its recorder, and putting back what was there before."""
+
+import contextlib
+from collections.abc import Awaitable, Callable
+
+from pydantic import BaseModel
+
+from firewire.bus import BusError
+from firewire.clock import SECOND
+from firewire.enabler import (
+    Change,
+    Direction,
+    Enabler,
+    Kind,
+    PatchRefusal,
+    PatchState,
+    PlugKey,
+)
+from firewire.streams import cmp
+from gateway.core import Core
+from gateway.refusal import Cause, Refusal
+from gateway.sequences.attempt import deck
+from gateway.sequences.crew import Member
+
+PATIENCE = 10 * SECOND
+
+_FLOWING = (PatchState.LIVE, PatchState.PENDING)
+"""A stream flows on while it is restored after a bus reset."""
+
+
+class Displaced(BaseModel):
+    """What a run's connection took the place of. It is stored, for a restart to put back."""
+
+    input: str
+    source: str | None
+    detached: bool
+    stopped: list[int] = []
+    """The players whose output had been stopped."""
+
+    def as_change(self) -> Change:
+        plug = PlugKey.parse(self.input)
+        return Change(
+            patches={plug: PlugKey.parse(self.source) if self.source else None},
+            attached={plug: False} if self.detached else {},
+            streaming=dict.fromkeys(self.stopped, False),
+        )
+
+    async def put_back(self, enabler: Enabler) -> str | None:
+        """Returns why it could not be. The recorder is then left with no connection of ours."""
+        change = self.as_change()
+        if enabler.wanted.after(change) == enabler.wanted:
+            return None
+        try:
+            await enabler.apply(change)
+        except PatchRefusal as refusal:
+            with contextlib.suppress(PatchRefusal):
+                await enabler.disconnect(PlugKey.parse(self.input))
+            return f"The recorder's earlier connection could not be put back: {refusal}."
+        return None
+
+
+class Feed:
+    def __init__(
+        self,
+        core: Core,
+        recorder: Member,
+        note: Callable[[str], None],
+        remember: Callable[[Displaced | None], Awaitable[None]],
+    ) -> None:
+        self._core = core
+        self._enabler = core.enabler
+        self._recorder = recorder
+        self._input = _plug(recorder, Direction.IN)
+        self._note = note
+        self._remember = remember
+        self._displaced: Displaced | None = None
+        self._player: Member | None = None
+        self._connected = False
+
+    async def connect(self, player: Member) -> None:
+        """Refuses only if the recorder is seen to receive another stream than the player's."""
+        if player is not self._player or (self._connected and self._state not in _FLOWING):
+            self._player, self._connected = player, False
+            if obstacle := await self._patch(player):
+                await self.put_back()
+                self._note(
+                    f"{player.machine.name} was not connected to {self._recorder.machine.name}: "
+                    f"{obstacle}. The recorder takes whatever is at its input."
+                )
+            self._connected = not obstacle
+        if not self._connected and await self._hears_another(player):
+            text = f"its input is connected to another stream than {player.machine.name}'s."
+            raise self._recorder.named(Refusal(Cause.HELD, f"{text} Disconnect that first."))
+
+    def watch(self) -> None:
+        """To be called whenever the Enabler changes."""
+        if self._connected and self._state not in _FLOWING:
+            self._recorder.complain(Refusal(Cause.OFFLINE, "it has lost the player's stream."))
+
+    async def put_back(self) -> None:
+        self._connected = False
+        if self._displaced:
+            if failure := await self._displaced.put_back(self._enabler):
+                self._note(failure)
+            self._displaced = None
+            await self._remember(None)
+
+    @property
+    def _state(self) -> PatchState | None:
+        patch = self._enabler.patches().get(self._input)
+        ours = patch and self._player and patch.source == _plug(self._player, Direction.OUT)
+        return patch.state if patch and ours else None
+
+    async def _patch(self, player: Member) -> str | None:
+        """Returns what stood in the way."""
+        output, wanted = _plug(player, Direction.OUT), self._enabler.wanted
+        for member, plug in ((player, output), (self._recorder, self._input)):
+            if plug not in self._enabler.plugs():
+                return f"{member.machine.name} shows no {plug.direction}put plug"
+        if self._state is PatchState.LIVE:
+            return None
+        source = wanted.patches.get(self._input)
+        self._displaced = self._displaced or Displaced(
+            input=str(self._input),
+            source=str(source) if source else None,
+            detached=self._input in wanted.detached,
+        )
+        stopped = [output.guid] * (wanted.streaming.get(output.guid) is False)
+        self._displaced.stopped += stopped
+        await self._remember(self._displaced)
+        change = Change({self._input: output}, {self._input: True}, dict.fromkeys(stopped))
+        try:
+            async with self._core.clock.timeout(PATIENCE):
+                await self._enabler.apply(change)
+        except PatchRefusal as refusal:
+            return str(refusal)
+        except TimeoutError:
+            return f"it was not done in {PATIENCE // SECOND} s"
+        return None
+
+    async def _hears_another(self, player: Member) -> bool:
+        """A player with no plug may well be cabled to a converter, whose stream this then is."""
+        heard = await self._register(self._input, cmp.INPUT_MASTER)
+        if not heard or not heard.connections:
+            return False
+        sent = await self._register(_plug(player, Direction.OUT), cmp.OUTPUT_MASTER)
+        return bool(sent and sent.channel != heard.channel)
+
+    async def _register(self, plug: PlugKey, master: int) -> cmp.Pcr | None:
+        node = self._core.bus.nodes.get(plug.guid)
+        if node and plug in self._enabler.plugs():
+            with contextlib.suppress(BusError):
+                return await cmp.PlugRegister(node, master, plug.index).read()
+        return None
+
+
+def _plug(member: Member, direction: Direction) -> PlugKey:
+    return PlugKey(deck(member).transport.monitor.guid, Kind.STREAM, direction, 0)
