@@ -18,6 +18,7 @@ class DeckSettings(Section):
     poll_interval_ms: Annotated[float, Field(ge=0, le=250, strict=True)] = 0
     command_spacing_ms: Annotated[float, Field(ge=0, le=100, strict=True)] = 0
     search: Literal["deck", "software"] = "deck"
+    entry: Literal["play", "pause"] = "play"
     drop_frame: StrictBool | None = None
 
     def tape_rate(self, timeline: Rate) -> Rate:

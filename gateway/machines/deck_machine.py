@@ -11,9 +11,9 @@ from esbus.dialects.parameters import Validity
 from esbus.table import Field, Keyword, Message
 from esbus.timecode import Rate, Timecode
 from firewire.clock import SECOND
-from gateway.machines.events import Plan
 from gateway.machines.machine import Machine
 from gateway.machines.motion import MotionControl
+from gateway.machines.plans import Plan
 from gateway.machines.positioning import Positioning, SyncFields
 from gateway.machines.request import Request
 from gateway.machines.selections import preset_field
@@ -74,6 +74,11 @@ class DeckMachine(Machine, ABC):
     @property
     def parks_within(self) -> int:
         return 0
+
+    @property
+    def syncs_in_record_pause(self) -> bool:
+        """Whether SYNC waits on the sync point for an entry, instead of running up to it."""
+        return False
 
     def timer_rate(self) -> Rate:
         return self.tracker.rate
@@ -138,6 +143,7 @@ class DeckMachine(Machine, ABC):
             monitor.moves,
             self.transport.guarding,
             self.motion.lag,
+            self.motion.release_at,
             self.positioning.sync_speed,
         )
 

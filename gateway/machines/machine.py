@@ -19,7 +19,8 @@ from esbus.table import Dialect, Entry, Field, Item, Keyword, Message
 from esbus.timecode import Timecode, TimecodeError
 from firewire.signals import Signal
 from gateway import __version__
-from gateway.machines.events import Events, Plan, clash
+from gateway.machines.events import Events, clash
+from gateway.machines.plans import Plan
 from gateway.machines.procedures import Procedures
 from gateway.machines.request import Controller, Request, Timing
 from gateway.machines.selections import selected_value
@@ -43,7 +44,8 @@ class Hold:
 
     controller: Controller
     holder: str
-    broken: Callable[[], None]
+    broken: Callable[[], None] | None
+    """None if the holder's work goes on regardless."""
 
 
 class Machine:
@@ -145,8 +147,9 @@ class Machine:
             self.check(message)
             if self._hold and not self.admits(message, controller):
                 raise self._held(self._hold)
-            if self._hold and self._is_stranger(controller) and _is_stop(message):
-                self._hold.broken()
+            broken = self._hold and self._hold.broken
+            if broken and self._is_stranger(controller) and _is_stop(message):
+                broken()
             self.commands[message.keyword](request)
         except TimecodeError as error:
             request.finish(Refusal(Cause.INVALID_ARGUMENT, f"{error}."))
@@ -314,7 +317,8 @@ class Machine:
         return self._hold is not None and self._hold.controller is not controller
 
     def _held(self, hold: Hold) -> Refusal:
-        return Refusal(Cause.HELD, f"it is held by {hold.holder}. STOP aborts that.")
+        remedy = "STOP aborts that" if hold.broken else "Wait until that is done"
+        return Refusal(Cause.HELD, f"it is held by {hold.holder}. {remedy}.")
 
     def _unsupported_keywords(self) -> dict[str, str]:
         equipment = self.equipment()

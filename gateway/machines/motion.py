@@ -18,6 +18,7 @@ from gateway.transports.moves import STOP, Move
 from gateway.transports.order import Order
 from gateway.transports.servo import Servo
 from gateway.transports.transport import Transport
+from native.engine import EngineFullError
 
 _LAG_STEP = 2 * MS
 
@@ -38,6 +39,8 @@ class MotionControl:
         self.in_sync = False
         self.lag = 0
         """While in sync: how much later than their reference the tape's frames start, in ns."""
+        self.release_at: int | None = None
+        """While a process has the deck in record-pause: when the parked frame is due to play."""
         self.changed: Signal[[]] = Signal()
         self.broken_off: Signal[Refusal] = Signal()
         """The tape is no longer going where the controller thinks."""
@@ -111,7 +114,7 @@ class MotionControl:
         self.servo.disarm()
         self.transport.tracker.cueing = False
         request, self._request, self._order, self._task = self._request, None, None, None
-        self.in_sync, self.lag = False, 0
+        self.in_sync, self.lag, self.release_at = False, 0, None
         if request:
             request.finish(refusal, quietly=quietly)
 
@@ -132,12 +135,21 @@ class MotionControl:
         try:
             await process(self)
         except Refusal as refusal:
-            self._conclude(refusal)
-            with contextlib.suppress(Refusal):
-                self.transport.start(STOP)
+            self._fail(refusal)
+        except EngineFullError:
+            self._fail(Refusal(Cause.BUFFER_FULL, "the gateway can time no more commands."))
+        except Exception:
+            log.exception("%s: %s met a fault", self._name, self.keyword.name)
+            self._fail(Refusal(Cause.FAILED, "the gateway met a fault. Its log has the details."))
         else:
             self._conclude(None)
         self.changed.emit()
+
+    def _fail(self, refusal: Refusal) -> None:
+        """Nothing is left to watch the tape, so it is stopped."""
+        self._conclude(refusal)
+        with contextlib.suppress(Refusal):
+            self.transport.start(STOP)
 
     def _conclude(self, failure: Refusal | None) -> None:
         self.level = SuccessLevel.FAILURE if failure else SuccessLevel.SUCCESSFUL

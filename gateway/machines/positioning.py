@@ -63,12 +63,13 @@ class Positioning:
         self.search(request, self._place(request["tape_code"]))
 
     def preroll_search(self, request: Request) -> None:
-        self.search(request, self._sync_point() - round(self.preroll * self.sync_speed))
+        run_up = 0 if self._machine.syncs_in_record_pause else self.preroll * self.sync_speed
+        self.search(request, self._sync_point() - round(run_up))
 
     def sync_move(self) -> Move:
         if self.sync_speed != 1:
             raise Refusal(Cause.NOT_EQUIPPED, "the deck holds only a SYNC VELOCITY of 1.")
-        return moves.PLAY
+        return moves.PAUSE if self._machine.syncs_in_record_pause else moves.PLAY
 
     def sync(self, request: Request) -> None:
         """The preroll starts at the command's trigger, or else on its arrival."""
@@ -78,7 +79,11 @@ class Positioning:
         self._motion.servo.disarm()
         play = request.sent or self._transport.start(move)
         at = start + machine.rate.frames_to_ns(self.preroll)
-        machine.start_process(request, processes.sync, play, point, at, self.allowed_error)
+        if play.move == moves.PAUSE:
+            process = processes.sync_in_record_pause
+            machine.start_process(request, process, point, at, self._check_record_pause)
+        else:
+            machine.start_process(request, processes.sync, play, point, at, self.allowed_error)
 
     def override_speed(self, request: Request, speed: float, tally: Keyword | None = None) -> None:
         """Exact on average where the nearest gear is play. Elsewhere it is the nearest gear."""
@@ -116,6 +121,10 @@ class Positioning:
         self._transport.check(wanted)
         if self._transport.intent == now and self._motion.is_steady:
             self._motion.move(request, wanted, self._machine.keyword_for(moves.STOP))
+
+    def _check_record_pause(self) -> None:
+        if not self._machine.syncs_in_record_pause:
+            raise Refusal(Cause.RECORD_DISABLED, "record was disabled before the record-pause.")
 
     def _sync_point(self) -> int:
         return self._place(self._machine.settings[self._fields.point])

@@ -14,7 +14,7 @@ from gateway.refusal import Cause, Refusal
 from gateway.timescale import TimeScale
 from gateway.transports import moves
 from gateway.transports.cue import cue, park
-from gateway.transports.moves import PLAY, Motion, Move
+from gateway.transports.moves import PLAY, RECORD_PAUSE, Motion, Move
 from gateway.transports.order import Order
 from gateway.transports.servo import Reference
 
@@ -22,6 +22,9 @@ ON_THE_FRAME = 0.5
 """A tape within this many frames of its reference shows, and records, the right frame."""
 WORTH_TRIMMING = 0.25
 MAX_TRIMS = 6
+RECORD_PAUSE_BEFORE = 10 * SECOND
+RECORD_PAUSE_AFTER = 2 * SECOND
+"""How long a deck may stand in record-pause, either side of the time of its sync point."""
 
 _ROCK_STALL = 2 * SECOND
 _CHASE_BY_TRIM = 2 * SECOND
@@ -54,14 +57,43 @@ async def step(stepping: Stepping, motion: MotionControl) -> None:
 
 async def sync(play: Order, point: int, at: int, allowed: float, motion: MotionControl) -> None:
     """Have the tape, which `play` has started, pass frame `point` at time `at`."""
-    timebase = motion.transport.timebase
-
-    def reference(now: int) -> float:
-        return point + timebase.rate.ns_to_frames(now - at)
-
+    reference = _passing(point, at, motion)
     while not play.done:
         await motion.transport.sample()
     await _hold_sync(reference, await pull_in(reference, at, allowed, motion), motion)
+
+
+async def sync_in_record_pause(
+    point: int, at: int, may_record: Callable[[], object], motion: MotionControl
+) -> None:
+    """Stand on frame `point`, for an entry at time `at` to release. `may_record` raises if not."""
+    transport, clock = motion.transport, motion.transport.timebase.clock
+    await search(point, 0, motion)
+    transport.tracker.cueing = False
+    while clock.now() < at - RECORD_PAUSE_BEFORE:
+        await transport.sample(closely=False)
+    may_record()
+    motion.release_at = at
+    await transport.perform(RECORD_PAUSE)
+    await transport.sample()
+    if transport.intent == RECORD_PAUSE:
+        if transport.tracker.rate.nearest((transport.tracker.last_frame or 0) - point):
+            raise Refusal(Cause.FAILED, "the deck left the sync point as it entered record-pause.")
+        if clock.now() > at - transport.latency.record:
+            raise Refusal(Cause.LATE, "record-pause came too late. Lengthen PREROLL DURATION.")
+        motion.report(SUCCESSFUL, lag=0)
+    while transport.intent == RECORD_PAUSE:
+        if clock.now() > at + RECORD_PAUSE_AFTER:
+            raise Refusal(Cause.TIMED_OUT, "no ENTRY released record-pause at the sync point.")
+        await transport.sample(closely=False)
+    if not transport.intent.at_play_speed:
+        raise Refusal(Cause.INTERRUPTED, "record-pause was ended before an ENTRY released it.")
+    motion.release_at = None
+    await _hold_sync(_passing(point, at, motion), 0, motion)
+
+
+def _passing(point: int, at: int, motion: MotionControl) -> Reference:
+    return lambda now: point + motion.transport.timebase.rate.ns_to_frames(now - at)
 
 
 async def pull_in(reference: Reference, at: int, allowed: float, motion: MotionControl) -> float:

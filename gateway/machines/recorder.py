@@ -7,7 +7,7 @@ from typing import Protocol
 from gateway.machines.motion import MotionControl
 from gateway.machines.request import Request
 from gateway.refusal import Cause, Refusal
-from gateway.transports.moves import RECORD_EXIT, Motion, Move
+from gateway.transports.moves import RECORD_EXIT, RECORD_PAUSE, STOP, Motion, Move
 from gateway.transports.order import Order
 from gateway.transports.timed import TimedMove
 
@@ -24,7 +24,10 @@ class RecordRules(Protocol):
 
 
 class Recorder:
-    def __init__(self, motion: MotionControl, rules: RecordRules) -> None:
+    def __init__(
+        self, motion: MotionControl, rules: RecordRules, *, only_from_pause: bool = False
+    ) -> None:
+        self._only_from_pause = only_from_pause
         self._motion = motion
         self._transport = motion.transport
         self._rules = rules
@@ -64,18 +67,20 @@ class Recorder:
     def change(self, request: Request, channels: int) -> None:
         """Have exactly these channels record."""
         order: Order | None = request.sent
-        move = self.move_between(self.channels, channels)
+        # A recording that the deck's PAUSE key holds goes on only by a new entry.
+        before = 0 if channels and self._transport.intent == RECORD_PAUSE else self.channels
+        move = self.move_between(before, channels)
         if move and not order:
-            if channels & ~self.channels:
+            if channels & ~before:
                 self._transport.check(move)
                 self._check_steady()
                 if request.timing:  # The engine did not send it, and now it is too late.
                     raise Refusal(Cause.LATE, "recording was not permitted on its frame.")
-            was_rolling = self._transport.intent.at_play_speed
+            was_rolling = self._is_rolling(self._transport.intent)
             order = self._transport.start(move)
             if not was_rolling:
                 self._motion.follow(order)
-        elif order and not order.done and not self._transport.monitor.state.at_play_speed:
+        elif order and not order.done and not self._is_rolling(self._transport.monitor.state):
             self._motion.follow(order)
         self.channels, self._ours = channels, bool(channels) and (self._ours or bool(order))
         if channels and self._ours:
@@ -84,11 +89,15 @@ class Recorder:
             request.defer()
             _when_ended(order, request.finish)
 
-    def review(self) -> None:
+    def review(self, *, may_pause: bool = False) -> None:
         """End a recording that is no longer allowed, and set the permit for the next."""
         transport = self._transport
         if not transport.intent.records:
             self.channels, self._ours = 0, False
+        elif transport.intent == RECORD_PAUSE and not self.channels:
+            if transport.guarding and not (may_pause and self._motion.release_at):
+                with contextlib.suppress(Refusal):
+                    transport.start(STOP)
         elif transport.guarding and not self._still_allowed():
             self.channels, self._ours = 0, False
             with contextlib.suppress(Refusal):  # it is owed, and goes when the deck is back
@@ -100,6 +109,10 @@ class Recorder:
         else:
             transport.permit.set(transport.monitor.online)
 
+    def _is_rolling(self, state: Move) -> bool:
+        """Whether an edit leaves the motion tally alone. A SYNC in record-pause counts."""
+        return state.at_play_speed or self._motion.in_sync
+
     def _still_allowed(self) -> bool:
         try:
             return bool(self.channels and self._rules.move_for(self.channels))
@@ -109,7 +122,10 @@ class Recorder:
     def _check_steady(self) -> None:
         if not self._motion.is_steady:
             raise Refusal(Cause.WRONG_STATE, f"{self._motion.keyword.name} has not succeeded yet.")
-        if not (self._transport.intent.at_play_speed or self._rules.may_enter_from_standstill):
+        if self._only_from_pause:
+            if not self._transport.intent.records:
+                raise Refusal(Cause.WRONG_STATE, "this deck enters from record-pause. Send SYNC.")
+        elif not (self._transport.intent.at_play_speed or self._rules.may_enter_from_standstill):
             raise Refusal(Cause.WRONG_STATE, "an edit needs the tape to be playing.")
 
     def _follow_deck(self) -> None:

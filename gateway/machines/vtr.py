@@ -1,6 +1,7 @@
 """The VTR virtual machine (Supplement 2)."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from esbus.dialects import VTR, vtr
@@ -8,7 +9,8 @@ from esbus.dialects.vtr import EditField, RecordMode, TapeCode
 from esbus.table import Entry, Field, Keyword, Message
 from gateway.machines import processes
 from gateway.machines.deck_machine import DeckMachine
-from gateway.machines.events import Plan, clash
+from gateway.machines.events import clash
+from gateway.machines.plans import Plan
 from gateway.machines.positioning import SyncFields
 from gateway.machines.recorder import Recorder
 from gateway.machines.request import Request
@@ -92,7 +94,8 @@ class VtrMachine(DeckMachine):
     def __init__(self, name: str, transport: Transport) -> None:
         super().__init__(name, transport)
         self.rules = VtrRecordRules(transport.monitor, lambda: self.settings)
-        self.recorder = Recorder(self.motion, self.rules)
+        self._from_pause = transport.monitor.handling.enters_from_pause
+        self.recorder = Recorder(self.motion, self.rules, only_from_pause=self._from_pause)
         self._rehearsing = 0
         self.add_single_moves(
             {
@@ -137,6 +140,10 @@ class VtrMachine(DeckMachine):
     def parks_within(self) -> int:
         return int(self.settings[vtr.PARKING_ACCURACY]) // 2
 
+    @property
+    def syncs_in_record_pause(self) -> bool:
+        return self._from_pause and self.rules.allows_whole_tape
+
     def keyword_for(self, state: Move) -> Keyword:
         usual = vtr.VISIBLE_FAST if abs(state.speed) > 1 else vtr.VARIABLE_PLAY
         return _KEYWORD_FOR.get(state.motion, usual)
@@ -157,7 +164,7 @@ class VtrMachine(DeckMachine):
         }
 
     def refresh(self) -> None:
-        self.recorder.review()
+        self.recorder.review(may_pause=self.syncs_in_record_pause)
         if self.rules.mode is not RecordMode.REHEARSAL or not self.transport.intent.at_play_speed:
             self._rehearsing = 0
         super().refresh()
@@ -216,6 +223,11 @@ class VtrMachine(DeckMachine):
             sender = TimedMove.prepare(self.transport, move) if move else None
         except Refusal:  # It is raised again at the trigger, if it still holds then.
             sender, after = None, before
+        if self._from_pause and after and not before:
+            # At any other time the parked frame would be the wrong one.
+            if (release_at := self.motion.release_at) is None:
+                return self.plan_edit(None), before
+            return replace(self.plan_edit(sender), only_at=release_at), after
         return self.plan_edit(sender), after
 
     # Motion

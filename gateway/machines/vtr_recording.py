@@ -38,6 +38,14 @@ class VtrRecordRules:
     def may_enter_from_standstill(self) -> bool:
         return self.mode is RecordMode.CRASH_RECORD
 
+    @property
+    def allows_whole_tape(self) -> bool:
+        return self._is_enabled and not self.mask & WHOLE_TAPE
+
+    @property
+    def _is_enabled(self) -> bool:
+        return self.mode not in (RecordMode.RECORD_DISABLE, RecordMode.REHEARSAL)
+
     def after_entry(self, recording: int, channels: int) -> int:
         if self.mode is RecordMode.RECORD_DISABLE:
             raise _disabled()
@@ -62,7 +70,7 @@ class VtrRecordRules:
         return left, False
 
     def move_for(self, channels: int) -> Move:
-        if self.mode in (RecordMode.RECORD_DISABLE, RecordMode.REHEARSAL):
+        if not self._is_enabled:
             raise _disabled()
         return self.check_selection(channels)
 

@@ -17,6 +17,7 @@ def build_transport(
         round(settings.poll_interval_ms * MS),
         round(settings.command_spacing_ms * MS),
         own_search=settings.search == "deck",
+        enters_from_pause=settings.entry == "pause",
         tape_rate=settings.tape_rate(timebase.rate),
     )
     return Transport(DeviceMonitor(bus, guid, driver, timebase, handling), latency, timebase)

@@ -34,6 +34,7 @@ class Handling:
     command_spacing: int = 0
     own_search: bool = True
     tape_rate: Rate | None = None
+    enters_from_pause: bool = False
 
 
 @dataclass(frozen=True)

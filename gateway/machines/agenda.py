@@ -1,0 +1,328 @@
+"""The commands that wait for a trigger, in the order in which they fall due, and their arming.
+
+`replan` asks the machine what each of the next steps needs ahead of its frame, compares that with
+what is armed, and arms the difference. Later steps are armed as these fire, so that its cost does
+not grow with the number that wait.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import heapq
+import itertools
+import math
+from bisect import bisect_left, insort
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from operator import attrgetter
+from typing import ClassVar, Protocol
+
+from esbus.table import Keyword, Message
+from firewire.clock import MS, SECOND
+from gateway.machines.plans import Armed, Plan, Sender, leads
+from gateway.machines.request import Controller, Timing
+from gateway.refusal import Cause, Refusal
+from gateway.timescale import Timebase, TimeScale
+from native.engine import EngineFullError, Outcome, Report
+
+NEXT_STEPS = 8
+LOOKAHEAD = SECOND
+"""The next steps are armed, and all that must be sent within this time of the last of them."""
+
+_serials = itertools.count()
+_turn = attrgetter("target", "serial")
+
+
+class Performer(Protocol):
+    keeps_order: ClassVar[bool]
+
+    @property
+    def is_recording(self) -> bool: ...
+
+    def admits(self, command: Message, controller: Controller) -> bool: ...
+
+    def plan(self, commands: Sequence[Message]) -> list[Plan]:
+        """For commands in the order in which they will happen."""
+
+    def starts_recording(self, command: Message) -> bool: ...
+
+    def ends_recording(self, command: Message) -> bool: ...
+
+    def submit(self, message: Message, controller: Controller, timing: Timing | None) -> object: ...
+
+    def refresh(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Trigger:
+    scale: TimeScale
+    field: int
+    """Of the day."""
+    on_medium: bool = False
+
+
+@dataclass(eq=False)
+class Step:
+    command: Message
+    controller: Controller
+    trigger: Trigger
+    complain: Callable[[Refusal], None]
+    gone: Callable[[Step], None]
+    serial: int = field(default_factory=_serials.__next__)
+    target: int | None = None
+    """The field at which it is due, while its scale runs."""
+
+
+@dataclass(frozen=True)
+class _Arming:
+    action: Armed
+    terms: tuple[Sender | None, int]
+
+
+class Agenda:
+    def __init__(self, performer: Performer, timebase: Timebase) -> None:
+        self._performer = performer
+        self._timebase = timebase
+        self._rate = timebase.rate
+        # Dictionaries of None are sets that keep their order.
+        self._by_keyword: dict[Keyword, dict[Step, None]] = defaultdict(dict)
+        self._by_trigger: dict[TimeScale, dict[int, dict[Step, None]]] = {}
+        self._queues: dict[TimeScale, list[Step]] = {}
+        self._armed: dict[Step, _Arming] = {}
+        self._longest_lead = 0
+        self._replanning: asyncio.Handle | None = None
+
+    def with_keyword(self, keyword: Keyword) -> list[Step]:
+        return list(self._by_keyword[keyword])
+
+    def sharing(self, trigger: Trigger) -> list[Step]:
+        return list(self._by_trigger.get(trigger.scale, {}).get(_place(trigger), ()))
+
+    def entries(self) -> list[Step]:
+        steps = itertools.chain.from_iterable(self._by_keyword.values())
+        return [step for step in steps if self._performer.starts_recording(step.command)]
+
+    def check(self, commands: Sequence[Message], trigger: Trigger) -> None:
+        """Raises if a record entry among them could no longer be met."""
+        ahead = self._frames_ahead(trigger)
+        for command, plan in zip(commands, self._performer.plan(commands), strict=True):
+            self._longest_lead = max(self._longest_lead, plan.lead)
+            too_near = ahead is not None and ahead < self._rate.ns_to_frames(plan.lead)
+            if too_near and self._performer.starts_recording(command):
+                raise Refusal(Cause.LATE, "its trigger has passed or is within the record latency.")
+
+    def add(self, steps: Iterable[Step]) -> None:
+        for step in steps:
+            scale = step.trigger.scale
+            if scale not in self._queues:
+                self._queues[scale], self._by_trigger[scale] = [], {}
+                scale.jumped.connect(partial(self._follow_jump, scale))
+                scale.moved.connect(partial(self._passed_over, scale))
+            self._by_keyword[step.command.keyword][step] = None
+            self._by_trigger[scale].setdefault(_place(step.trigger), {})[step] = None
+            self._aim(step, recording=self._performer.is_recording)
+        self._replan_soon()
+
+    def remove(self, steps: Iterable[Step]) -> list[Step]:
+        """Returns those that had not fired. The reports of the others are on their way."""
+        steps = [step for step in steps if step in self._by_keyword[step.command.keyword]]
+        armed = [step for step in steps if step in self._armed]
+        # What is armed behind an entry counts on it: an exit of some channels records the rest.
+        urgent = any(self._performer.starts_recording(step.command) for step in armed)
+        removed = [step for step in reversed(steps) if self._disarm(step)][::-1]
+        for step in removed:
+            self._forget(step)
+        if urgent:
+            self.replan()
+        elif removed:
+            self._replan_soon()
+        return removed
+
+    def amend(self, step: Step, command: Message) -> None:
+        """To another command of the same keyword, unless it has fired."""
+        if self._disarm(step):
+            step.command = command
+            self.replan()
+
+    def replan(self) -> None:
+        due = self._next_steps()
+        for step in self._armed.keys() - due.keys():
+            self._disarm(step)
+        rearmed: set[tuple[TimeScale, int]] = set()
+        unarmed = []
+        for step, plan, lead in self._plan(due) if due else ():
+            position = self._effect_position(step, plan) - lead
+            # The engine keeps the order of arming on ties, so all behind a changed step go again.
+            slot, arming = (step.trigger.scale, position), self._armed.get(step)
+            is_right = arming and arming.terms == (plan.sender, position) and slot not in rearmed
+            if not is_right and self._disarm(step):
+                rearmed.add(slot)
+                try:
+                    self._arm(step, plan, position, lead)
+                except EngineFullError:
+                    unarmed.append(step)
+        if unarmed:
+            self._give_up(unarmed)
+
+    def _replan_soon(self) -> None:
+        """Once for a whole batch of changes."""
+        if not self._replanning:
+            self._replanning = asyncio.get_running_loop().call_soon(self._replan_batch)
+
+    def _replan_batch(self) -> None:
+        self._replanning = None
+        self.replan()
+
+    def _next_steps(self) -> dict[Step, int]:
+        """With the times of their triggers."""
+        due, horizon = {}, math.inf
+        for at, _, step in heapq.merge(*map(self._times, self._queues)):
+            if at > horizon:
+                break
+            due[step] = at
+            if len(due) == NEXT_STEPS:
+                horizon = at + self._longest_lead + LOOKAHEAD
+        return due
+
+    def _times(self, scale: TimeScale) -> Iterator[tuple[int, int, Step]]:
+        if scale.origin is not None:
+            for step in self._queues[scale]:
+                yield scale.origin + self._rate.fields_to_ns(step.target or 0), step.serial, step
+
+    def _plan(self, due: dict[Step, int]) -> list[tuple[Step, Plan, int]]:
+        performer = self._performer
+        admitted = [step for step in due if performer.admits(step.command, step.controller)]
+        plans = dict.fromkeys(due, Plan())
+        plans.update(zip(admitted, performer.plan([s.command for s in admitted]), strict=True))
+        rows = [((s.trigger.scale, s.target), s.command, plan) for s, plan in plans.items()]
+        planned, last_motion_sent, withheld = [], -math.inf, False
+        for step, lead in zip(due, leads(rows, keep_order=performer.keeps_order), strict=True):
+            plan, at = plans[step], due[step]
+            if plan.sender and performer.starts_recording(step.command):
+                # Sent ahead of a motion that is to come first, it would be undone, or outlast it.
+                overtakes = at - lead < last_motion_sent
+                misplaced = plan.only_at and abs(plan.only_at - at) > self._rate.frame_ns // 2
+                withheld |= bool(overtakes or misplaced)
+            elif step.command.keyword.motion and plan.lead:
+                last_motion_sent = max(last_motion_sent, at - lead)
+            if withheld and plan.edit_lag is not None:  # Later edits count on that entry.
+                is_exit = performer.ends_recording(step.command)
+                plan = plan if is_exit and performer.is_recording else replace(plan, sender=None)
+            planned.append((step, plan, lead))
+        return planned
+
+    def _effect_position(self, step: Step, plan: Plan) -> int:
+        target = step.target or 0
+        if plan.edit_lag is None:
+            return self._rate.fields_to_ns(target)
+        # A lag within the estimate's own error is better left alone.
+        matters = not step.trigger.on_medium and abs(plan.edit_lag) > self._rate.frame_ns // 8
+        return self._rate.frames_to_ns(target // 2) + (plan.edit_lag if matters else 0)
+
+    def _frames_ahead(self, trigger: Trigger) -> float | None:
+        """Negative within the last twelve hours. Nothing is overdue on a stopped scale."""
+        scale = trigger.scale
+        position = scale.position(self._timebase.clock.now())
+        if scale.origin is None or position is None:
+            return None
+        return scale.rate.nearest(trigger.field / 2 - position)
+
+    def _aim(self, step: Step, *, recording: bool) -> bool:
+        """Queue it for its next coincidence. False for a record entry that has missed its own."""
+        scale, performer = step.trigger.scale, self._performer
+        step.target = None
+        if (ahead := self._frames_ahead(step.trigger)) is None:
+            return True
+        day, now = 2 * scale.rate.frames_per_day, scale.position(self._timebase.clock.now()) or 0
+        step.target = step.trigger.field + day * round((2 * now - step.trigger.field) / day)
+        passed = ahead <= -1 and not (recording and performer.ends_recording(step.command))
+        missed = passed and performer.starts_recording(step.command)
+        if passed and not missed:
+            step.target += day
+        insort(self._queues[scale], step, key=_turn)
+        return not missed
+
+    def _follow_jump(self, scale: TimeScale) -> None:
+        # The engine may have sent an entry that the machine has not heard of yet.
+        fired = [s for s in list(self._armed) if s.trigger.scale is scale and not self._disarm(s)]
+        recording = self._performer.is_recording or any(
+            self._performer.starts_recording(step.command) for step in fired
+        )
+        self._queues[scale].clear()
+        steps = itertools.chain.from_iterable(self._by_trigger[scale].values())
+        missed = [step for step in steps if not self._aim(step, recording=recording)]
+        dropped = self.remove(missed)
+        self.replan()
+        for step in dropped:
+            step.complain(Refusal(Cause.LATE, "its trigger has passed."))
+
+    def _passed_over(self, scale: TimeScale, start: int, end: int) -> None:
+        """At speeds that cannot be armed on, a trigger counts when it is seen to have gone by."""
+        crossed = []
+        for place, steps in self._by_trigger[scale].items():
+            ahead = scale.rate.nearest(place // 2 - start)
+            if 0 < ahead <= end - start or end - start <= ahead < 0:
+                crossed += [(abs(ahead), step.serial, step) for step in steps]
+        for *_, step in sorted(crossed):
+            if not self._performer.starts_recording(step.command) and self.remove([step]):
+                self._run_now(step)
+
+    def _give_up(self, unarmed: list[Step]) -> None:
+        """The engine is full. No recording may start, or go on, without its exit."""
+        performer = self._performer
+        exits = [step for step in unarmed if performer.ends_recording(step.command)]
+        for step in self.remove({*unarmed, *(self.entries() if exits else ())}):
+            step.complain(Refusal(Cause.BUFFER_FULL, "the gateway can time no more commands."))
+            if step in exits and performer.is_recording:
+                self._run_now(step)
+
+    def _run_now(self, step: Step) -> None:
+        self._performer.submit(step.command, step.controller, Timing(self._timebase.clock.now()))
+
+    def _arm(self, step: Step, plan: Plan, position: int, lead: int) -> None:
+        timeline, fired = step.trigger.scale.in_engine, partial(self._fired, step, lead, plan.lead)
+        if plan.sender:
+            action = plan.sender.arm(timeline, position, fired)
+        else:
+            action = self._timebase.engine.arm(timeline, position, lambda r: fired(r, None))
+        self._armed[step] = _Arming(action, (plan.sender, position))
+
+    def _disarm(self, step: Step) -> bool:
+        """False if it has fired."""
+        if step in self._armed and not self._armed[step].action.cancel():
+            return False
+        self._armed.pop(step, None)
+        return True
+
+    def _forget(self, step: Step) -> None:
+        scale, place = step.trigger.scale, _place(step.trigger)
+        del self._by_keyword[step.command.keyword][step], self._by_trigger[scale][place][step]
+        if not self._by_trigger[scale][place]:
+            del self._by_trigger[scale][place]
+        if step.target is not None:
+            del self._queues[scale][bisect_left(self._queues[scale], _turn(step), key=_turn)]
+        step.gone(step)
+
+    def _fired(self, step: Step, lead: int, needed: int, report: Report, sent: object) -> None:
+        del self._armed[step]
+        self._forget(step)
+        is_entry = self._performer.starts_recording(step.command)
+        if is_entry and not sent:
+            self.replan()  # before the permit is given again
+        self._replan_soon()
+        if is_entry and report.outcome is Outcome.TOO_LATE:
+            text = f"it missed its frame by {report.lateness // MS} ms, and was dropped."
+            step.complain(Refusal(Cause.LATE, text))
+            self._performer.refresh()
+            return
+        trigger_at = report.scheduled + lead
+        late = (report.actual if sent else self._timebase.clock.now()) + needed - trigger_at
+        self._performer.submit(step.command, step.controller, Timing(trigger_at, sent))
+        if late > self._rate.frame_ns // 2 and not is_entry:
+            step.complain(Refusal(Cause.LATE, f"it was carried out {late // MS} ms late."))
+
+
+def _place(trigger: Trigger) -> int:
+    return trigger.field % (2 * trigger.scale.rate.frames_per_day)
