@@ -14,7 +14,7 @@ from firewire.avc.general import Subunit, SubunitType
 CD_FRAMES_PER_SECOND = 75
 MINIDISC_FRAMES_PER_SECOND = 86
 
-_SEARCH, _LOAD_MEDIUM, _PLAY, _STOP = 0x50, 0xC1, 0xC3, 0xC5
+_SEARCH, _LOAD_MEDIUM, _RECORD, _PLAY, _STOP = 0x50, 0xC1, 0xC2, 0xC3, 0xC5
 _BY_TIME, _BY_TRACK, _RELATIVE = 0x00, 0x01, 0x10
 _EJECT = 0x60
 _RESULT = b"\xff"
@@ -48,7 +48,7 @@ class State(Enum):
     REWINDING = auto()
     RECORDING = auto()
     RECORD_PAUSED = auto()
-    READING_CONTENTS = auto()
+    BUSY = auto()
     NO_DISC = auto()
     BLANK = auto()
 
@@ -61,10 +61,12 @@ _STATES = {
     **dict.fromkeys(range(0xC349, 0xC350), State.REWINDING),
     0xC275: State.RECORDING,
     0xC27D: State.RECORD_PAUSED,
-    0xFF23: State.READING_CONTENTS,
+    0xFF23: State.BUSY,  # reading the table of contents
     0xFF10: State.NO_DISC,
     0xFFFF: State.BLANK,
 }
+# A code that the table lacks is taken for the most cautious state of the opcode in its first byte.
+_UNLISTED = {_RECORD: State.RECORDING, _PLAY: State.PAUSED, _STOP: State.STOPPED}
 
 
 @dataclass(frozen=True)
@@ -115,7 +117,9 @@ class DiscCommands:
 
 def read_state(response: Response) -> State | None:
     code = response.operands[len(_STATE_PATH) + _BLOCK_HEADER :][:2]
-    return None if response.refused else _STATES.get(int.from_bytes(code))
+    if response.refused or len(code) < 2:
+        return None
+    return _STATES.get(int.from_bytes(code)) or _UNLISTED.get(code[0], State.BUSY)
 
 
 def read_position(response: Response) -> Position | None:

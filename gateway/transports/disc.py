@@ -82,7 +82,7 @@ class DiscDriver(Driver):
             raise FcpError("it shows no disc subunit's state")
         state = self._state = disc.read_state(response)
         move = _MOVE_OF.get(state) if state else None
-        return StateReading(move, in_transition=state is disc.State.READING_CONTENTS)
+        return StateReading(move, in_transition=state is disc.State.BUSY)
 
     async def read_position(self, channel: FcpChannel) -> PositionReading:
         exchange = channel.send(self._disc.position, attempts=1)

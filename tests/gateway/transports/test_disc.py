@@ -131,6 +131,16 @@ async def test_sync_is_right_or_fails(studio, start, tally):
     assert (abs(studio.drive.place[1] - 60e9) < 20e6) == (tally == "successful")
 
 
+@pytest.mark.parametrize(
+    ("code", "state"), [(0xC331, "still"), (0xC221, "recording"), (0xFF20, "stopped")]
+)
+async def test_an_unlisted_state_leaves_the_drive_online(studio, code, state):
+    studio.drive.command(code)
+    await studio.run(seconds=5)
+    assert studio.drive.state == code
+    assert (studio.machine.online, studio.machine.status()["state"]) == (True, state)
+
+
 async def test_nothing_records(studio):
     studio.vtr1.send("RECORD MODE SELECT crash_record", "ENTRY video+audio1+audio2")
     await studio.run(seconds=1)
