@@ -47,9 +47,13 @@ _ALWAYS_SO = (
     Command.LOCAL_ENABLE,
     Command.FULL_EE_OFF,
     Command.FREEZE_OFF,
-    Command.COLOR_FRAME_SELECT,
+    Command.SPOT_ERASE_OFF,
+    Command.AUDIO_SPLIT_OFF,
+    Command.AUDIO_IN_RESET,
+    Command.AUDIO_OUT_RESET,
+    Command.LOST_LOCK_RESET,
+    Command.COLOR_FRAME_SELECT,  # DV has no such sequence, so an edit on any frame meets it
 )
-"""DV has no colour-frame sequence, so an edit on any frame meets any selection."""
 _SET_UP_ONLY = (Command.LOCAL_DISABLE, Command.FULL_EE_ON, Command.SELECT_EE_ON)
 """AV/C cannot do these, but a controller gives up on a VTR that answers them with NAK. Nothing on
 the tape depends on them, and the EE status bits stay clear."""

@@ -33,7 +33,7 @@ async def test_what_would_mislead_about_the_tape_is_undefined(sony, command):
 
 async def test_a_controllers_set_up_is_acknowledged_and_tallies_nothing_false(sony):
     before = sony.ask("61 20 0A")
-    sony.send("00 0C", "41 35 01", "20 61", "20 63")
+    sony.send("00 0C", "41 35 01", "20 61", "20 63", "40 22", "40 23", "40 2D", "40 42", "40 44")
     await sony.studio.run(seconds=1)
     assert (sony.ask("61 20 0A"), sony.ask("60 30")) == (before, "71 30 00")
     sony.send("20 64", "20 60", "00 1D")
