@@ -1,10 +1,30 @@
 import socket
+import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from subprocess import CompletedProcess
 
 import pytest
 
+from gateway.cli import main
 from tests.support.processes import esgate
 from tests.support.studio import TWO_DECKS
+
+
+@pytest.fixture
+def run(monkeypatch, capfd):
+    """The command's entry point in this process, which saves starting Python."""
+
+    def call(*args):
+        monkeypatch.setattr(sys, "argv", ["esgate", *map(str, args)])
+        with pytest.raises(SystemExit) as end:
+            main()
+        out, err = capfd.readouterr()
+        if isinstance(code := end.value.code, str):
+            code, err = 1, f"{err}{code}\n"
+        return CompletedProcess(args, code, out, err)
+
+    return call
 
 
 def test_what_init_prints_passes_check(tmp_path):
@@ -17,27 +37,35 @@ def test_what_init_prints_passes_check(tmp_path):
 @pytest.mark.parametrize(
     "words", [["43", "22", "61"], ["432261"], ["02 03 43 22 61 37"], ["06 01 43 06 02 22 61"]]
 )
-def test_decode_takes_messages_or_a_whole_block(words):
-    assert esgate("decode", "--dialect", "vtr", *words).stdout == "STD PLAY\nREAD TMC TALLY\n"
+def test_decode_takes_messages_or_a_whole_block(run, words):
+    assert run("decode", "--dialect", "vtr", *words).stdout == "STD PLAY\nREAD TMC TALLY\n"
 
 
 def test_send_prints_answers_and_fails_on_error(serve):
-    url = f"socket://127.0.0.1:{serve().tcp_ports[0]}"
-    played = esgate("send", url, "8280", "STD PLAY", "READ TMC TALLY")
-    assert played.returncode == 0 and played.stdout.startswith(
-        "I/F ITEM RESPONSE TMC TALLY STD PLAY"
-    )
-    refused = esgate("send", url, "8282", "ENTRY video")
+    plain = '[[ports]]\nurl = "tcp://127.0.0.1:0"\nmachines = ["vtr1"]\nbreaks = false\n'
+    gateway = serve(TWO_DECKS.format(rate="25") + plain)
+    url, plain_url = (f"socket://127.0.0.1:{port}" for port in gateway.tcp_ports)
+    body = f"[{'; '.join(['READ TMC TALLY'] * 300)}]"
+    commands = [
+        (url, "8290", "STOP"),
+        (url, "8280", "STD PLAY", "READ TMC TALLY"),
+        (url, "8282", "ENTRY video"),
+        (url, "8280", f"DEFINE PROCEDURE 1 {body}", "RECALL PROCEDURE 1"),
+        (plain_url, "8280", "PRESET SYNC VELOCITY -1", "READ SYNC VELOCITY", "--no-breaks"),
+    ]
+    with ThreadPoolExecutor(len(commands)) as pool:
+        absent, played, refused, long, breakless = pool.map(lambda c: esgate("send", *c), commands)
+    assert absent.returncode == 1 and "8290 does not answer" in absent.stderr
+    assert played.returncode == 0
+    assert played.stdout.startswith("I/F ITEM RESPONSE TMC TALLY STD PLAY")
     assert refused.returncode == 1
     assert refused.stdout == 'ERROR other failure "4B 00 00 01" (ENTRY video)\n'
-    body = f"[{'; '.join(['READ TMC TALLY'] * 300)}]"
-    long = esgate("send", url, "8280", f"DEFINE PROCEDURE 1 {body}", "RECALL PROCEDURE 1")
     assert long.stdout == f"PROCEDURE RESPONSE 1 {body}\n"
-    assert "8290 does not answer" in esgate("send", url, "8290", "STOP").stderr
+    assert breakless.stdout == "I/F ITEM RESPONSE SYNC VELOCITY -1\n"
 
 
-def test_decode_reads_9_pin_frames():
-    result = esgate("decode", "--dialect", "sony9pin", "20 01 21", "24 31 00 10 00 01 66 20 00 21")
+def test_decode_reads_9_pin_frames(run):
+    result = run("decode", "--dialect", "sony9pin", "20 01 21", "24 31 00 10 00 01 66 20 00 21")
     assert result.stdout == "PLAY\nCUE UP 01:00:10:00\n"
     assert result.returncode == 1 and "20 00 21 (checksum error)" in result.stderr
 
@@ -59,14 +87,6 @@ def test_send_speaks_9_pin_and_fails_on_nak():
     assert result.returncode == 1 and result.stdout.startswith("ACK\nNAK 01")
 
 
-def test_send_speaks_plain_bytes_to_a_port_without_breaks(serve):
-    gateway = serve(TWO_DECKS.format(rate="25") + "breaks = false\n")
-    url = f"socket://127.0.0.1:{gateway.tcp_ports[0]}"
-    messages = ("PRESET SYNC VELOCITY -1", "READ SYNC VELOCITY")
-    result = esgate("send", url, "8280", *messages, "--no-breaks")
-    assert result.stdout == "I/F ITEM RESPONSE SYNC VELOCITY -1\n"
-
-
 @pytest.mark.parametrize(
     ("args", "complaint"),
     [
@@ -85,9 +105,9 @@ def test_send_speaks_plain_bytes_to_a_port_without_breaks(serve):
         (["send", "socket://127.0.0.1:{shut}", "8280", "STOPP"], "did you mean stop?"),
     ],
 )
-def test_a_mistake_gets_one_line(tmp_path, args, complaint):
+def test_a_mistake_gets_one_line(run, tmp_path, args, complaint):
     with socket.socket() as shut:
         shut.bind(("127.0.0.1", 0))
-        result = esgate(*(a.format(folder=tmp_path, shut=shut.getsockname()[1]) for a in args))
+        result = run(*(a.format(folder=tmp_path, shut=shut.getsockname()[1]) for a in args))
     (line,) = result.stderr.splitlines()
     assert result.returncode == 1 and complaint in line
