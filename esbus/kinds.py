@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from enum import IntEnum
 from typing import Any, ClassVar
 
@@ -92,23 +92,38 @@ class Code(Number):
 
 
 class NamedCode(Code):
-    """A code of which any value is valid, and a few have names. JSON takes either."""
+    """A code of which a few values have names. JSON takes either. Any is valid, or `others` are."""
 
-    def __init__(self, names: Mapping[str, int], size: int = 1) -> None:
+    def __init__(
+        self, names: Mapping[str, int], size: int = 1, *, others: Collection[int] = ()
+    ) -> None:
         super().__init__(size)
         self.names = names
+        self.valid = sorted({*names.values(), *others}) if others else range(self.high + 1)
         self._name_of = {code: name for name, code in names.items()}
+
+    def read(self, reader: Reader) -> int:
+        code = reader.number(self.size)
+        if code not in self.valid:
+            reader.object_to(f"{code:02X} is not {self.describe()}")
+        return code
 
     def parse(self, words: Words) -> int:
         word = words.word("a code")
-        return self.names[slug(word)] if slug(word) in self.names else self._integer(word)
+        code = self.names[slug(word)] if slug(word) in self.names else self._integer(word)
+        if code not in self.valid:
+            raise NotationError(f"{word!r} is not {self.describe()}")
+        return code
 
     def show(self, value: int) -> str:
         return self._name_of.get(value) or super().show(value)
 
     def describe(self) -> str:
         named = ", ".join(f"{name} ({code})" for name, code in self.names.items())
-        return f"{super().describe()}, or {named}"
+        if len(self.valid) > self.high:
+            return f"{super().describe()}, or {named}"
+        others = ", ".join(self.show(code) for code in self.valid if code not in self._name_of)
+        return f"one of {others}, or {named}"
 
 
 class Coordinate(NamedCode):

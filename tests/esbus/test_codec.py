@@ -26,6 +26,8 @@ def plain_values(kind):
     match kind:
         case kinds.Speed():
             return st.integers(kind.low, kind.high).map(lambda units: units / 65536)
+        case kinds.NamedCode():
+            return st.sampled_from(kind.valid)
         case kinds.Number():
             return st.integers(kind.low, kind.high)
         case kinds.Choice():
