@@ -87,7 +87,7 @@ def check_and_run(
     _print_check(check)
     if only_check:
         return
-    if report and not os.access(report if report.exists() else report.parent, os.W_OK):
+    if report and not _can_write(report):
         raise StartupError(f"--report {report}: it cannot be written. No tape has moved.")
     where = f" in {options['recorder']}" if options.get("recorder") else ""
     if check["records"] and not yes and not confirm(f"This RECORDS over the tape{where}."):
@@ -108,6 +108,10 @@ def check_and_run(
         raise typer.Exit(EDITS_LEFT_OUT)
 
 
+def _can_write(file: Path) -> bool:
+    return not file.is_dir() and os.access(file if file.exists() else file.parent, os.W_OK)
+
+
 def _print_check(check: Json) -> None:
     for problem in check["problems"][: None if check["errors"] else _PROBLEMS_SHOWN]:
         print(f"{problem['severity']}: {problem['text']}", file=sys.stderr)
@@ -122,7 +126,10 @@ def _print_check(check: Json) -> None:
 
 def confirm(warning: str) -> bool:
     print(f"{warning} Go on? [yes/no] ", end="", file=sys.stderr, flush=True)
-    return (_read_line() or "").strip().lower() in ("y", "yes")
+    answer = _read_line()
+    if answer is None or not os.isatty(0):  # Nothing has echoed the end of the line.
+        print(file=sys.stderr)
+    return (answer or "").strip().lower() in ("y", "yes")
 
 
 def _read_line() -> str | None:

@@ -214,7 +214,10 @@ def calibrate(
 
     with api(url) as gateway:
         path = f"/machines/{quote(machine, safe='')}"
-        place = gateway.get(path).json()["timecode"]
+        status = gateway.get(path).json()
+        if status["type"] != "vtr":
+            raise StartupError(f"{machine}: only a VTR can be calibrated.")
+        place = status["timecode"]
         record = yes or following.confirm(
             f"Measuring record latency ERASES up to 10 s of the tape in {machine}, from {place}."
         )
@@ -228,6 +231,9 @@ def calibrate(
             f"# {kind}: median {latency['median_ms']:g} ms, spread {latency['spread_ms']:g} ms, "
             f"{latency['samples']} samples"
         )
-    print(f"# {result['verdict']}\n[machines.{machine}]")
+    print(f"# {result['verdict']}")
+    if not result["record"]:
+        print("# If the configuration has a record latency, keep it.")
+    print(f"[machines.{machine}]")
     values = (f"{kind} = {round(latency['median_ms'])}" for kind, latency in measured.items())
     print(f"latency_ms = {{ {', '.join(values)} }}")

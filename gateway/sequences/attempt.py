@@ -18,8 +18,11 @@ ALLOWED_ERROR = 0.3
 """In frames, between the tapes. From half a frame the wrong one is recorded."""
 ARMED_ERROR = 0.4
 """The estimates wander a little, so an armed entry is dropped only beyond this."""
+TO_RECORD_PAUSE = 2 * SECOND
+"""What a deck is allowed from SYNC to standing in record-pause."""
 
 _START_NOTICE = 200 * MS
+_TO_SYNC = SECOND
 _ARMING_NOTICE = 200 * MS
 _CONFIRMATION = 5 * SECOND
 _POSTROLL = SECOND
@@ -39,6 +42,12 @@ def label(member: Member, frame: int | None) -> Timecode | None:
     return None if frame is None else deck(member).tracker.rate.label(frame)
 
 
+def with_entry_hint(refusal: Refusal) -> Refusal:
+    """For what went wrong with an entry from play."""
+    hint = ' If it records only from record-pause, set entry = "pause".'
+    return Refusal(refusal.cause, f"{refusal}{hint * (refusal.cause is Cause.REJECTED)}")
+
+
 class Attempt:
     def __init__(
         self, crew: Crew, take: Take, mode: Mode, recorder: Member, player: Member | None
@@ -50,6 +59,8 @@ class Attempt:
         self._player = player
         self._starts = {recorder: take.record_start}
         self._starts |= {player: take.source_start} if player else {}
+        self._parked = recorder if deck(recorder).syncs_in_record_pause else None
+        """A recorder that waits on the in point, in record-pause, while the player runs up."""
         self.witness = Witness(deck(recorder), deck(player or recorder))
         self.has_rolled = False
         self.sync_error: float | None = None
@@ -60,13 +71,14 @@ class Attempt:
         crew = self._crew
         # Sync must stand before the entry is armed, which is before it is sent.
         settled = self._frames(deck(self._recorder).transport.latency.record + _ARMING_NOTICE)
-        preroll = max(preroll, settled + crew.rate.nominal)
+        shortest = TO_RECORD_PAUSE if self._parked else _TO_SYNC
+        preroll = max(preroll, settled + self._frames(shortest))
         crew.trouble = None
         with contextlib.ExitStack() as stack:
             stack.enter_context(listening(self._recorder.machine.changed, self.witness.look))
             try:
                 tell("cueing")
-                await self._cue(preroll - settled, settled)
+                await self._cue(preroll, settled)
                 for member in self._starts:
                     stack.enter_context(listening(deck(member).motion.broken_off, member.complain))
                 tell("preroll")
@@ -80,16 +92,20 @@ class Attempt:
                 await crew.sleep_until(self._when(entry))
                 tell("recording" if self._mode is Mode.RECORD else "playing")
                 await self._run_out(self._when(entry + self._take.frames))
-            except BaseException:
+            except BaseException as error:
                 crew.halt()
+                if isinstance(error, Refusal) and self.witness.has_entered and not self._parked:
+                    raise with_entry_hint(error) from None
                 raise
             crew.disarm()
 
-    async def _cue(self, run_up: int, settled: int) -> None:
+    async def _cue(self, preroll: int, settled: int) -> None:
         searches = {}
         for member, start in self._starts.items():
-            member.command(vtr.PRESET(item=vtr.SYNC_POINT(label(member, start - settled))))
-            member.command(vtr.PRESET(item=vtr.PREROLL_DURATION(member.machine.rate.label(run_up))))
+            early = 0 if member is self._parked else settled
+            run_up = member.machine.rate.label(preroll - early)
+            member.command(vtr.PRESET(item=vtr.SYNC_POINT(label(member, start - early))))
+            member.command(vtr.PRESET(item=vtr.PREROLL_DURATION(run_up)))
             searches[member] = member.command(vtr.PREROLL_SEARCH())
         for member, search in searches.items():
             await member.finish(search)
@@ -152,6 +168,8 @@ class Attempt:
 
     def _lag(self, member: Member, entry: int) -> float | None:
         """The frames by which its tape will be short of the in point at the entry."""
+        if member is self._parked:
+            return 0
         tracker = deck(member).tracker
         position = None if tracker.origin is None else tracker.position(self._when(entry))
         if position is None:

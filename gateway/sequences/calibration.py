@@ -2,7 +2,8 @@
 
 Play latency shows in the timecode: a tape that runs steadily can be traced back to the moment at
 which it left its still. Recording leaves no such trace, so it is timed by the deck's status, and
-corrected by how far the status ran ahead of the tape for play.
+corrected by how far the status ran ahead of the tape for play. A release from record-pause starts
+the tape, and so is traced back as play is.
 """
 
 import statistics
@@ -15,7 +16,7 @@ from firewire.clock import MS, SECOND
 from firewire.fcp import FcpError
 from gateway.machines.deck_machine import DeckMachine
 from gateway.refusal import Cause, Refusal
-from gateway.sequences.attempt import CHANNELS, deck, label
+from gateway.sequences.attempt import CHANNELS, TO_RECORD_PAUSE, deck, label, with_entry_hint
 from gateway.sequences.crew import Member
 from gateway.sequences.job import Job
 from gateway.sequences.runs import Calibration, Latency
@@ -47,20 +48,26 @@ class Calibrate(Job):
         member.remember_settings()
         member.command(vtr.TAPE_CODE_SELECT(code_type=vtr.TapeCode.LTC))
         member.command(vtr.PRESET(item=vtr.PARKING_ACCURACY(0)))
-        plays, play_reports, record_reports = [], [], []
+        plays, play_reports, record_reports, releases = [], [], [], []
         search = vtr.TARGET_SEARCH(tape_code=label(member, start))
         for _ in range(self.run.total):
             await member.finish(member.command(search))
             sent, shown = await self._time(vtr.STD_PLAY(), lambda s: s.motion is Motion.PLAYING)
             plays.append(await self._start_of_motion(start) - sent)
             play_reports.append(shown - sent)
-            if self.records_on:
+            if self.records_on and self._deck.transport.monitor.handling.enters_from_pause:
+                releases.append(await self._time_a_release(start))
+            elif self.records_on:
                 record_reports += await self._time_an_edit()
             self.run.done += 1
             self.changed.emit()
         await member.finish(member.command(search))
         member.stop()
-        self.run.calibration = self._conclude(plays, play_reports, record_reports)
+        self.run.calibration = (
+            self._judge(_latency(plays), _latency(releases))
+            if releases
+            else self._conclude(plays, play_reports, record_reports)
+        )
 
     async def _start_of_motion(self, parked: int) -> int:
         tracker = self._deck.tracker
@@ -71,11 +78,30 @@ class Calibrate(Job):
 
     async def _time_an_edit(self) -> list[int]:
         self._member.command(vtr.RECORD_MODE_SELECT(mode=vtr.RecordMode.INSERT))
-        times = [
-            await self._time(vtr.ENTRY(channels=_PROGRAMME), lambda state: state.records),
-            await self._time(vtr.EXIT(channels=_PROGRAMME), lambda state: not state.records),
-        ]
-        return [shown - sent for sent, shown in times]
+        try:
+            entry = await self._time(vtr.ENTRY(channels=_PROGRAMME), lambda state: state.records)
+        except Refusal as refusal:
+            raise with_entry_hint(refusal) from None
+        return [shown - sent for sent, shown in (entry, await self._time_the_exit())]
+
+    async def _time_the_exit(self) -> tuple[int, int]:
+        return await self._time(vtr.EXIT(channels=_PROGRAMME), lambda state: not state.records)
+
+    async def _time_a_release(self, start: int) -> int:
+        member, motion = self._member, self._deck.motion
+        wait = self.rate.label(round(self.rate.ns_to_frames(TO_RECORD_PAUSE)))
+        member.command(vtr.RECORD_MODE_SELECT(mode=vtr.RecordMode.INSERT))
+        member.command(vtr.PRESET(item=vtr.SYNC_VELOCITY(1.0)))
+        member.command(vtr.PRESET(item=vtr.SYNC_POINT(label(member, start))))
+        member.command(vtr.PRESET(item=vtr.PREROLL_DURATION(wait)))
+        await member.finish(member.command(vtr.PREROLL_SEARCH()))
+        await member.finish(member.command(vtr.SYNC()))
+        await self.crew.sleep_until((motion.release_at or 0) - self._deck.transport.latency.record)
+        entry = vtr.ENTRY(channels=_PROGRAMME)
+        sent, _ = await self._time(entry, lambda state: state.motion is Motion.RECORDING)
+        moved = await self._start_of_motion(start)
+        await self._time_the_exit()
+        return moved - sent
 
     async def _time(self, message: Message, shows: Callable[[Move], bool]) -> tuple[int, int]:
         """When it was sent, and when the status changed. The usual polls are too far apart."""
@@ -112,7 +138,9 @@ class Calibrate(Job):
         status_lead = round(statistics.median(plays) - statistics.median(play_reports))
         if statistics.median(play_reports) < _AT_ONCE:  # which says nothing about record
             status_lead = 0
-        record = _latency([report + status_lead for report in record_reports])
+        return self._judge(play, _latency([report + status_lead for report in record_reports]))
+
+    def _judge(self, play: Latency, record: Latency) -> Calibration:
         # SYNC trims away the spread of play. Nothing can make up for that of record.
         limit = self.rate.frame_ns / 2 / MS
         accurate = record.spread_ms <= limit

@@ -22,7 +22,11 @@ from gateway.transports.moves import EJECT
 THREADING_PATIENCE = 20 * SECOND
 
 _TAKE = TypeAdapter(Take)
-_RECORD_MODES = {Mode.RECORD: vtr.RecordMode.INSERT, Mode.PREVIEW: vtr.RecordMode.REHEARSAL}
+_RECORD_MODES = {
+    Mode.RECORD: vtr.RecordMode.INSERT,
+    Mode.PREVIEW: vtr.RecordMode.REHEARSAL,
+    Mode.REVIEW: vtr.RecordMode.RECORD_DISABLE,
+}
 _EDIT_SETTINGS = (
     vtr.TAPE_CODE_SELECT(code_type=vtr.TapeCode.LTC),
     vtr.PRESET(item=vtr.SYNC_VELOCITY(1.0)),
@@ -126,8 +130,7 @@ class Conform(Job):
         self, take: Take, player: Member | None, head_starts: dict[str, int]
     ) -> None:
         options = self.run.options
-        if options.mode in _RECORD_MODES:
-            self._recorder.command(vtr.RECORD_MODE_SELECT(mode=_RECORD_MODES[options.mode]))
+        self._recorder.command(vtr.RECORD_MODE_SELECT(mode=_RECORD_MODES[options.mode]))
         for number in range(1, options.attempts + 1):
             attempt = Attempt(self.crew, take, options.mode, self._recorder, player)
             try:

@@ -44,7 +44,7 @@ def read_cues(text: str, rate: Rate, dialects: Mapping[str, str], *, is_json: bo
     first = cues[0].frame if cues else 0
     for number, cue in enumerate(cues, 1):
         cue.number, cue.frame = number, cue.frame - first
-    title = printable(str(document.get("title", "")))
+    title = printable(str(document.get("title") or ""))
     return Sequence(kind="cues", title=title, rate=rate.name, cues=cues)
 
 

@@ -69,6 +69,10 @@ class _EditPlanner:
         if unnamed and self._uses_players:
             text = f"{unnamed.reel} names no tape, so all its edits are taken from one."
             plan.warn("reel", text, unnamed)
+        reels = {edit.reel.casefold() for edit in self._edits}
+        for reel in {**options.reels, **options.volumes}:
+            if reel.casefold() not in reels:
+                plan.warn("reel", f"the options name reel {reel!r}, which is not in the list.")
         self._check_overlaps()
         self._check_preroll()
         self._estimate()
@@ -264,6 +268,8 @@ class _EditPlanner:
         over_midnight = {tape for _, _, tape, frame in places if frame > evening}
         for take, machine, tape, frame in places:
             deck = self._facts.decks.get(machine)
+            if deck and deck.enters_from_pause and not tape and self._options.mode is Mode.RECORD:
+                continue  # It waits on the in point itself.
             if frame < preroll and tape not in over_midnight and deck:
                 if deck.frame is not None and deck.frame > evening:
                     continue

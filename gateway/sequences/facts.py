@@ -60,6 +60,7 @@ def _deck_facts(machine: VtrMachine) -> DeckFacts:
         cannot_record=_why_not(machine, moves.RECORD),
         frame=None if frame is None else frame % machine.tracker.rate.frames_per_day,
         drop_frame=machine.tracker.rate.drop_frame,
+        enters_from_pause=machine.transport.monitor.handling.enters_from_pause,
     )
     if channel := machine.transport.monitor.channel:
         # The mean, so that one answer which the host held up does not refuse a list.
@@ -71,6 +72,8 @@ def _deck_facts(machine: VtrMachine) -> DeckFacts:
     for name, channels in _SELECTIONS.items():
         try:
             rules.check_selection(channels)
+            if facts.enters_from_pause and not rules.allows_whole_tape:
+                facts.cannot_select[name] = "record-pause needs every channel. Clear the mask."
         except Refusal as refusal:
             lacking = refusal.cause is Cause.NOT_EQUIPPED
             facts.cannot_select[name] = "it has no such insert mode." if lacking else str(refusal)

@@ -54,6 +54,7 @@ class DeckFacts(BaseModel):
     """Why `video`, `audio` or `audio+video` cannot be recorded."""
     frame: int | None = None
     drop_frame: bool = False
+    enters_from_pause: bool = False
     shortest_edit: int = 1
     """In frames. A deck may ignore an exit that comes before it has answered the entry."""
 

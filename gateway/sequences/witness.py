@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from firewire.fcp import FcpError
 from gateway.machines.deck_machine import DeckMachine
 from gateway.sequences.runs import Track
-from gateway.transports.moves import Tracks
+from gateway.transports.moves import RECORD_PAUSE, Tracks
 from gateway.transports.order import Order
 from gateway.transports.transport import EXIT_GRACE
 
@@ -41,6 +41,8 @@ class Witness:
         self._marks: list[_Mark] = []
         self._order = recorder.transport.order
         self._record_origin = 0
+        self._parked_on: int | None = None
+        """The frame on which it stood in record-pause, which an entry then releases."""
         self._last_seen_recording: int | None = None
 
     @property
@@ -57,11 +59,18 @@ class Witness:
         transport = self._recorder.transport
         # A STOP makes the tracker forget, while the tape runs on for the deck's latency.
         self._record_origin = transport.tracker.origin or self._record_origin
-        if transport.monitor.state.records:
+        if transport.monitor.state == RECORD_PAUSE and not self._marks:
+            self._parked_on = transport.tracker.last_frame
+        elif transport.monitor.state.records and transport.monitor.state != RECORD_PAUSE:
             self._last_seen_recording = transport.monitor.state_asked_at
         order = transport.order
         if order and order is not self._order:
             self._order = order
+            if not self._marks and order.move == RECORD_PAUSE:
+                return
+            if not self._marks and self._parked_on is not None:
+                parked = self._recorder.rate.frames_to_ns(self._parked_on)
+                self._record_origin = order.effect_at - parked
             if order.move.records or (self._marks and self._marks[-1].order.move.records):
                 self._marks.append(_Mark(order, self._record_origin, self._player.tracker.origin))
 

@@ -90,3 +90,9 @@ async def test_the_estimate_is_near_the_time_that_it_takes(studio, suite):
     check, start = await suite.check(EFFECTS, effects="cut"), studio.clock.now()
     await suite.run(EFFECTS, effects="cut")
     assert check.estimated_seconds == pytest.approx((studio.clock.now() - start) / 1e9, rel=0.3)
+
+
+async def test_a_mistyped_reel_in_the_options_is_pointed_out(suite):
+    edit = "001 TAPE1 AA/V C 01:00:20:00 01:00:22:00 01:00:10:00 01:00:12:00"
+    (problem,) = (await suite.check(edit, reels={"TAPE_1": "vtr1", "tape1": "vtr1"})).problems
+    assert (problem.severity, problem.code) == ("warning", "reel") and "TAPE_1" in problem.text

@@ -88,6 +88,27 @@ async def test_bad_lists(suite, text, reason):
         await suite.check(text)
 
 
+async def test_a_telecine_transition_starts_on_its_cue_beside_a_deck(build_suite):
+    suite = await build_suite(TWO_DECKS.format(rate="25") + '[machines.tk1]\ntype = "telecine"')
+    studio, telecine, seen = suite.studio, suite.studio.core.machines["tk1"], {}
+
+    def note():
+        gain = telecine.status()["magnitudes"]["master_gain"]["actual"]
+        seen.setdefault(gain, studio.clock.now())
+
+    telecine.changed.connect(note)
+    rows = [
+        ("10:00:00:00", "tk1", "PRESET MASTER GAIN TARGET 33768"),
+        ("10:00:01:00", "tk1", "TRANSITION LINEAR 10 MASTER GAIN TARGET"),
+        ("10:00:01:00", "vtr1", "STD PLAY"),
+    ]
+    assert (await suite.run(cues(rows))).run.done == 3
+    await studio.run(seconds=1)
+    cue = studio.sent_at("C3 75")[0] + 3 * FRAME
+    frames = [(seen[32768 + 100 * step] - cue) / FRAME for step in range(1, 11)]
+    assert frames == pytest.approx(range(1, 11), abs=0.05)
+
+
 async def test_a_list_may_mix_dialects(build_suite):
     others = '[machines.atr1]\ntype = "atr"\n[machines.tk1]\ntype = "telecine"'
     suite = await build_suite(TWO_DECKS.format(rate="25") + others)
