@@ -15,7 +15,7 @@ from gateway.machines.types import DECK_MACHINES
 
 FOLDER = Path(__file__).with_name("reference")
 ONE_OF_EACH = '[firewire]\nbus = "sim"\n' + "".join(
-    f'[machines.{kind}]\ntype = "{kind}"\n' for kind in DECK_MACHINES
+    f'[machines.{kind}]\ntype = "{kind}"\n' for kind in (*DECK_MACHINES, "router")
 )
 
 

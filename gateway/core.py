@@ -14,7 +14,9 @@ from gateway.config.machines import TIME_OF_DAY
 from gateway.config.schema import Config
 from gateway.machines.deck_machine import DeckMachine
 from gateway.machines.machine import Machine
+from gateway.machines.router import RouterMachine
 from gateway.machines.types import DECK_MACHINES
+from gateway.patchbay.patchbay import Patchbay
 from gateway.ports.protocols import build_ports
 from gateway.simulation import changer_guid, guid_of, simulated_bus
 from gateway.timescale import Timebase, TimeOfDay
@@ -39,9 +41,11 @@ class Core:
         self.bus = bus or (simulated_bus(config, clock) if simulated else LinuxBus(clock))
         self.enabler = Enabler(self.bus)
         self.time_of_day = TimeOfDay(self.timebase)
+        self.patchbay = Patchbay(self.enabler)
         self.machines = {name: self._build_machine(name) for name in config.machines}
         self._connect_external_times()
         self.changers = {name: self._build_changer(name) for name in config.changers}
+        self._furnish_patchbay()
         self.ports = build_ports(config, self.machines, clock)
 
     @property
@@ -49,8 +53,14 @@ class Core:
         return {name: m for name, m in self.machines.items() if isinstance(m, DeckMachine)}
 
     async def start(self) -> None:
+        await self.meet_devices()
+        await self.open_ports()
+
+    async def meet_devices(self) -> None:
         await self._wait_while(self._making_contact, FIRST_CONTACT)
         await self._wait_while(self._surveying, FIRST_SURVEY)
+
+    async def open_ports(self) -> None:
         for port in self.ports:
             await port.open()
 
@@ -72,7 +82,8 @@ class Core:
                     await self.clock.sleep(5 * MS)
 
     def _surveying(self) -> bool:
-        return any(deck.transport.monitor.surveying for deck in self.decks.values())
+        reading = self.config.patches_audio and self.enabler.reading
+        return reading or any(deck.transport.monitor.surveying for deck in self.decks.values())
 
     def _making_contact(self) -> bool:
         monitors = (deck.transport.monitor for deck in self.decks.values())
@@ -86,12 +97,21 @@ class Core:
 
     def _build_machine(self, name: str) -> Machine:
         settings, guid = self.config.machines[name], guid_of(self.config, name)
+        if settings.type == "router":
+            return RouterMachine(name, self.timebase, self.patchbay, settings.matrix)
         rate = settings.tape_rate(self.timebase.rate)
         driver = (
             DiscDriver(rate, settings.subunit_id) if settings.subunit == "disc" else TapeDriver()
         )
         transport = build_transport(self.bus, guid, driver, settings, self.timebase)
         return DECK_MACHINES[settings.type](name, transport)
+
+    def _furnish_patchbay(self) -> None:
+        for name, deck in self.decks.items():
+            is_tape = self.config.machines[name].subunit == "tape"
+            self.patchbay.add_deck(guid_of(self.config, name), deck, has_stream=is_tape)
+        for changer in self.changers.values():
+            self.patchbay.add_changer(changer)
 
     def _connect_external_times(self) -> None:
         for name, machine in self.machines.items():

@@ -4,7 +4,9 @@ import zlib
 from dataclasses import replace
 from typing import Any
 
+from firewire.bus import RECLAIM_PERIOD
 from firewire.clock import MS, Clock
+from firewire.sim.audio_studio import LOCAL_OUI, audio_studio, open_transporter
 from firewire.sim.avc_unit import AvcUnit
 from firewire.sim.bus import SimBus
 from firewire.sim.cassette import Cassette, Standard
@@ -12,12 +14,12 @@ from firewire.sim.changer import JUKEBOX, STORAGE, Bay, Changer, DiscBay, Tape, 
 from firewire.sim.changer_subunit import CHANGER_0, ChangerSubunit
 from firewire.sim.deck import Deck, DeckModel
 from firewire.sim.descriptors import DescriptorUnit
+from firewire.sim.device import SimDevice
 from firewire.sim.disc import DISC_0, Disc, DiscDrive, DiscSubunit
 from firewire.sim.plug_registers import fit_plugs
 from firewire.sim.tape_subunit import DvDeck
 from gateway.config.schema import Config
 
-_LOCAL_OUI = 0x02E5B5  # a locally administered range, so that it is no maker's
 _DISC = Disc(tracks=(1200, 1200, 1200))
 _FEWEST_SLOTS = 8
 
@@ -32,14 +34,14 @@ def changer_guid(config: Config, name: str) -> int:
 
 
 def _made_up_guid(name: str) -> int:
-    return _LOCAL_OUI << 40 | zlib.crc32(name.encode())
+    return LOCAL_OUI << 40 | zlib.crc32(name.encode())
 
 
 def simulated_bus(config: Config, clock: Clock) -> SimBus:
     """Each deck has the latencies that its machine is configured with."""
     room = _MachineRoom(config, clock)
     for name, machine in config.machines.items():
-        if machine.subunit == "tape":
+        if machine.has_deck and machine.subunit == "tape":
             room.add_deck(name)
     for name, machine in config.machines.items():
         if machine.subunit == "disc":  # It joins a deck's unit, if it has that GUID.
@@ -50,9 +52,22 @@ def simulated_bus(config: Config, clock: Clock) -> SimBus:
     for name in config.changers:
         room.add_changer(name)
     bus = SimBus(clock)
-    for unit in room.units.values():
-        bus.plug(unit)
+    for device in (*room.units.values(), *_audio_devices(config, clock)):
+        bus.plug(device)
+    # It was cabled long ago, so nobody is still to reclaim a channel or a plug.
+    bus.resources.end_reclaim_period()
+    for node in bus.nodes.values():
+        node.reset_at -= RECLAIM_PERIOD
     return bus
+
+
+def _audio_devices(config: Config, clock: Clock) -> list[SimDevice]:
+    """Each ATR's Transporter, and a small studio for a router or such an ATR to work with."""
+    bound = {m.transporter: name for name, m in config.machines.items() if m.transporter}
+    devices: dict[int, SimDevice] = {g: open_transporter(g, name) for g, name in bound.items()}
+    if config.patches_audio:
+        devices |= {device.guid: device for device in audio_studio(clock).values()}
+    return list(devices.values())
 
 
 class _MachineRoom:

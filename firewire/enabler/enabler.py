@@ -11,18 +11,22 @@ from dataclasses import replace
 from firewire.bus import Bus, Node
 from firewire.enabler import views
 from firewire.enabler.device import Device
-from firewire.enabler.hal import Status
+from firewire.enabler.hal import Fault, Status
 from firewire.enabler.loading import Plugins, is_yamaha, load_plugins
 from firewire.enabler.model import Change, ClockKey, ClockSetting, PlugKey, Wanted
 from firewire.enabler.network import Demand, Network
-from firewire.enabler.plan import Plan, claims_of
+from firewire.enabler.plan import Plan, claims_of, plug_key
 from firewire.enabler.prepared import Prepared
 from firewire.enabler.refusal import PatchCause, PatchRefusal
-from firewire.enabler.verdict import judge, requested
+from firewire.enabler.routing import PatchClaim
+from firewire.enabler.verdict import judge, moved, requested
 from firewire.signals import Signal
 
 MAX_WAITING = 256
 MAX_PREPARED = 256
+
+Guard = Callable[[set[PlugKey]], None]
+"""Raises to keep a change from moving these destinations. It is asked up to the last moment."""
 
 log = logging.getLogger(__name__)
 
@@ -77,14 +81,39 @@ class Enabler:
         """By us, out of the bus's BANDWIDTH_UNITS."""
         return sum(lease.bandwidth for lease in self._network.leases.values())
 
+    @property
+    def reading(self) -> bool:
+        """Whether a device has arrived whose plugs are not known yet."""
+        return not all(d.description or d.fault for d in self._network.devices.values())
+
+    def restore(self, wanted: Wanted) -> None:
+        """Takes up what an earlier Enabler left, before any change is made."""
+        self.wanted = wanted
+        self._disturb()
+
     async def status(self, guid: int) -> Status:
         """Asks the device for its clock lock, running streams and errors."""
         return await self._device(guid).status()
 
     async def signal(self, source: PlugKey) -> bool | None:
         """Whether a source has a signal; None if its device cannot tell."""
-        ncp = self._network.draft(Wanted(), ()).tuning.ncp(source)
-        return (await self.status(source.guid)).signal.get(ncp.id)
+        self._network.draft(Wanted(), ()).tuning.ncp(source)
+        signals, _ = await self.health(source.guid)
+        return signals.get(source)
+
+    async def health(self, guid: int) -> tuple[dict[PlugKey, bool], dict[PlugKey, Fault]]:
+        """What a device says of the signals at its sources, and of faults at its plugs."""
+        ncps = self._network.draft(Wanted(), ()).tuning.layout(guid).ncps
+        status = await self.status(guid)
+        return (
+            {plug_key(guid, n): status.signal[n.id] for n in ncps if n.id in status.signal},
+            {plug_key(guid, n): status.ncp_faults[n.id] for n in ncps if n.id in status.ncp_faults},
+        )
+
+    def obstacle(self, source: PlugKey, destination: PlugKey) -> PatchRefusal | None:
+        """Why a patch could not be made even if there were no other."""
+        alone = replace(self.wanted, patches={destination: source})
+        return self._network.draft(alone, (), {}).refused.get(PatchClaim(destination, source))
 
     async def identify(self, guid: int, on: bool = True) -> None:
         await self._device(guid).identify(on)
@@ -93,9 +122,9 @@ class Enabler:
         """What a change would come to. Only applying it shows what other controllers hold."""
         return self._draft(change)[1]
 
-    async def apply(self, change: Change) -> None:
+    async def apply(self, change: Change, guard: Guard | None = None) -> None:
         async with self._turn():
-            await self._apply(change)
+            await self._apply(change, guard)
 
     async def connect(self, source: PlugKey, destination: PlugKey, *, force: bool = False) -> None:
         await self.apply(Change(patches={destination: source}, force=force))
@@ -241,13 +270,15 @@ class Enabler:
                 with contextlib.suppress(PatchRefusal):  # then using it will fail too, if it must
                     await device.describe()
 
-    async def _apply(self, change: Change) -> None:
+    async def _apply(self, change: Change, guard: Guard | None = None) -> None:
         await self._refresh(change)
         change, plan = self._draft(change)
         before = self._network.plan
 
         def gives_the_change(plan: Plan) -> None:
             judge(change, before, plan)
+            if guard:
+                guard(moved(change, before, plan))
 
         demand = Demand(gives_the_change, change.guids, requested(change, plan))
         await self._converge_or_roll_back(plan.wanted, self._standby, demand, self._undo(change))

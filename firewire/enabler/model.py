@@ -88,6 +88,11 @@ class Change:
     force: bool = False
     """Disconnect the patches that stand in the way, instead of refusing."""
 
+    def then(self, later: Change) -> Change:
+        """Both as one."""
+        members = {n: {**v, **vars(later)[n]} for n, v in vars(self).items() if n != "force"}
+        return Change(**members, force=self.force or later.force)
+
     @property
     def guids(self) -> set[int]:
         """The devices whose streams or clocks it names."""

@@ -117,6 +117,8 @@ class Network:
             lasting = self._lasting(plan)
             barred |= dict.fromkeys([c for c in users if c not in lasting] or users, refusal)
             plan = replan()
+        if demand:  # The waits may have been long.
+            demand.judge(plan)
         await self._drive(plan, devices, demand)
 
     async def close(self) -> None:

@@ -1,6 +1,6 @@
 """Whether a plan gives a change all that it asks for, and takes nothing from anyone else."""
 
-from firewire.enabler.model import Change, Direction
+from firewire.enabler.model import Change, Direction, PlugKey
 from firewire.enabler.plan import Plan, claims_of
 from firewire.enabler.refusal import PatchCause, PatchRefusal, listed
 from firewire.enabler.routing import Claim, ClockClaim, PatchClaim
@@ -15,6 +15,18 @@ def requested(change: Change, plan: Plan) -> list[Claim]:
         *(PatchClaim(p, patches[p]) for p, on in change.attached.items() if on and p in patches),
         *(ClockClaim(key, s.master) for key, s in change.clocks.items() if s and s.master),
     ]
+
+
+def moved(change: Change, before: Plan, plan: Plan) -> set[PlugKey]:
+    """The destinations that would get another signal, or a break in the one that they have."""
+    retuned = plan.tuning.retuned()
+    return {
+        plug
+        for plug in {*change.patches, *before.heard, *plan.heard}
+        if before.wanted.patches.get(plug) != plan.wanted.patches.get(plug)
+        or (source := before.heard.get(plug)) != plan.heard.get(plug)
+        or (source and (source.guid in retuned or plug.guid in retuned))
+    }
 
 
 def judge(change: Change, before: Plan, plan: Plan) -> None:

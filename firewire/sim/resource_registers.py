@@ -35,6 +35,9 @@ class ResourceRegisters:
         if ended := self._held.pop(allocation, None) or self._waiting.pop(allocation, None):
             ended()
 
+    def end_reclaim_period(self) -> None:
+        self._open_at = self._clock.now()
+
     def bus_reset(self) -> None:
         self._open_at = self._clock.now() + RECLAIM_PERIOD
         if self._waiting:

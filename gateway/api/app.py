@@ -10,7 +10,7 @@ from starlette.datastructures import MutableHeaders
 from starlette.types import Receive, Scope, Send
 
 from gateway import __version__
-from gateway.api import changers, health, machines, sequences, traffic
+from gateway.api import changers, health, machines, patchbay, sequences, traffic
 from gateway.api.guard import PAGE_FILES, Layer, SameOriginGuard, SecurityHeaders, TokenGuard
 from gateway.api.limits import RateLimit, SizeLimits
 from gateway.api.openapi import complete_openapi
@@ -19,7 +19,7 @@ from gateway.api.stream import Changes, Stream
 from gateway.control.calls import WebSettings
 from gateway.control.client import CoreClient
 
-_ROUTERS = (machines, changers, sequences, traffic, health)
+_ROUTERS = (machines, changers, patchbay, sequences, traffic, health)
 _FORM = "application/x-www-form-urlencoded"
 
 

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from gateway.api.commands import When, load_json, run_command
 from gateway.api.guard import require_control, role_of
+from gateway.api.patchbay import run_patch_request
 from gateway.api.problems import Problem
 from gateway.api.sequences import steer_run
 from gateway.control import calls
@@ -142,12 +143,15 @@ class Stream:
         match "command" if "command" in request else request.get("type"):
             case "command":
                 return await self._command(request)
+            case "patch" | "identify":
+                require_control(self._socket.scope)
+                return await run_patch_request(self._core, request)
             case "subscribe":
                 self._subscribe(request.get("topics"))
                 return {}
             case "ping":
                 return {"core": await self._core.is_responsive()}
-        raise Problem(422, 'send a "command", or the "type" subscribe or ping.')
+        raise Problem(422, 'send a "command", or the "type" patch, identify, subscribe or ping.')
 
     async def _command(self, request: dict[str, Any]) -> dict[str, Any]:
         require_control(self._socket.scope)

@@ -11,8 +11,6 @@ from gateway.control.changer_calls import LARGEST_VOLUME, Place
 
 SIMULATED_SLOTS = 1000
 
-_NO_MEDIUM = {"router"}
-
 VolumeName = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=64)]
 
 
@@ -40,7 +38,7 @@ def _problems(
 ) -> Iterator[str]:
     if changer.guid is None and not simulated:
         yield "guid: this setting is missing; `esgate scan` prints it"
-    decks = [name for name, machine in machines.items() if machine.type not in _NO_MEDIUM]
+    decks = [name for name, machine in machines.items() if machine.has_deck]
     for drive in changer.drives:
         if drive not in decks:
             yield f"drives: there is no deck {drive!r}; use one of {', '.join(decks)}"

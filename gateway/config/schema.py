@@ -39,6 +39,10 @@ class Config(Section):
     changers: Annotated[dict[Name, ChangerConfig], Field(max_length=16)] = {}
     ports: list[PortConfig] = []
 
+    @property
+    def patches_audio(self) -> bool:
+        return any(m.type == "router" or m.transporter for m in self.machines.values())
+
     def warnings(self) -> Iterator[str]:
         for name, machine in self.machines.items():
             if machine.address and not is_conventional(machine.address):

@@ -1,0 +1,63 @@
+"""The routes for the patch bay, and its requests on the WebSocket."""
+
+from typing import Any
+
+from fastapi import APIRouter
+from pydantic import ValidationError
+
+from gateway.api.commands import MAX_WAITING, call_core
+from gateway.api.problems import Problem
+from gateway.control.changer_calls import MOVE_TIMEOUT
+from gateway.control.client import CALL_TIMEOUT, CoreClient
+from gateway.control.patchbay_calls import (
+    PATCHBAY,
+    STATE,
+    ChangePatches,
+    Identify,
+    Lamp,
+    PatchbayStatus,
+    PatchChange,
+)
+
+
+def routes(core: CoreClient) -> APIRouter:
+    router = APIRouter(prefix="/api/v1/patchbay", tags=["patchbay"])
+
+    @router.get("")
+    async def get_patchbay() -> PatchbayStatus:
+        """Every level's plugs and crosspoints, and the devices with their clocks and layouts."""
+        return PatchbayStatus.model_validate(core.mirror[PATCHBAY][STATE])
+
+    @router.post("/changes")
+    async def change_patchbay(change: PatchChange) -> PatchbayStatus:
+        """Answers once the devices have confirmed it."""
+        await _call(core, ChangePatches(change=change))
+        return await get_patchbay()
+
+    @router.post("/identify", status_code=204)
+    async def identify_device(lamp: Lamp) -> None:
+        """Lights a device's lamp, or puts it out."""
+        await _call(core, Identify(lamp=lamp))
+
+    return router
+
+
+async def run_patch_request(core: CoreClient, request: dict[str, Any]) -> dict[str, Any]:
+    try:
+        if request.pop("type") == "identify":
+            await _call(core, Identify(lamp=Lamp.model_validate(request)))
+        else:
+            await _call(core, ChangePatches(change=PatchChange.model_validate(request)))
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise Problem.from_invalid({**first, "loc": ("request", *first["loc"])}) from None
+    return {"status": "finished"}
+
+
+async def _call(core: CoreClient, call: ChangePatches | Identify) -> None:
+    if core.calls_in_flight >= MAX_WAITING:
+        raise Problem(429, f"{MAX_WAITING} commands are waiting already. Try again.")
+    if refused := await call_core(core, call, MOVE_TIMEOUT + CALL_TIMEOUT):
+        if refused["cause"] == "invalid":
+            raise Problem(422, refused["text"])
+        raise Problem(409, refused["text"], refused["cause"])

@@ -1,0 +1,202 @@
+"""The routing switcher virtual machine (Supplement 5) on the patch bay."""
+
+import asyncio
+import contextlib
+from collections.abc import Awaitable, Callable, Sequence
+from functools import partial
+from typing import Any
+
+from esbus.dialects import ROUTER, common, router
+from esbus.table import Field, Item, Keyword, Message
+from firewire.clock import MS
+from firewire.enabler import Change
+from gateway.control.patchbay_calls import Side
+from gateway.machines.events import Plan, clash
+from gateway.machines.machine import Machine
+from gateway.machines.request import Request
+from gateway.machines.router_checks import Checks
+from gateway.machines.router_matrix import Matrix, conflict, coordinates
+from gateway.machines.router_switching import Switching, move_media
+from gateway.machines.selections import preset_field
+from gateway.patchbay.patchbay import LEVEL_KINDS, Patchbay
+from gateway.patchbay.timed import Salvos
+from gateway.refusal import Cause, Refusal
+from gateway.timescale import Timebase
+
+READ_PATIENCE = 250 * MS
+"""How long a READ waits for the commands ahead of it, before it tells how things stand."""
+MAX_UNFINISHED = 256
+
+_SWITCHING = (router.CONNECT_CROSSPOINT, router.DISCONNECT_CROSSPOINT)
+_NAMES: dict[Field, Side] = {router.SOURCE_NAME: "source", router.DESTINATION_NAME: "destination"}
+_READS = {
+    common.READ: common.ITEM_RESPONSE,
+    common.SIMULTANEOUS_READ: common.SIMULTANEOUS_READ_RESPONSE,
+}
+
+
+class RouterMachine(Machine):
+    dialect = ROUTER
+    keeps_order = True
+
+    def __init__(self, name: str, timebase: Timebase, patchbay: Patchbay, number: int) -> None:
+        super().__init__(name, timebase)
+        self._patchbay = patchbay
+        self._matrix = matrix = Matrix(patchbay, number)
+        self._switching = Switching(patchbay, matrix)
+        self._checks = Checks(patchbay, matrix, timebase.clock, self.refresh)
+        self._salvos = Salvos(patchbay, timebase, self._compose)
+        self._unfinished: set[asyncio.Task[None]] = set()
+        self._last_test: asyncio.Task[None] | None = None
+        self._last_read: asyncio.Task[None] | None = None
+        self.commands |= {
+            **dict.fromkeys(_SWITCHING, self._switch),
+            **{read: partial(self._read_in_turn, answer) for read, answer in _READS.items()},
+            router.TEST_CROSSPOINT: self._test,
+            router.SPECIFIC_MUTE: self.mute_field,
+            router.PRESET: self._preset,
+        }
+        self.arrays |= {
+            **{field: partial(matrix.names, side) for field, side in _NAMES.items()},
+            router.DESTINATIONS_TO_SOURCE: matrix.destinations_to_source,
+            router.SOURCES_TO_DESTINATION: matrix.sources_to_destination,
+            router.LEVEL_CONFIGURATION: matrix.configuration,
+            router.LEVEL_BLOCK_STATUS: matrix.block_status,
+            router.CROSSPOINT_STATUS: self._checks.crosspoint_status,
+            router.SOURCE_SIGNAL_STATUS: self._checks.signal_status,
+        }
+        patchbay.routers.append(self)
+        patchbay.changed.connect(self.refresh)
+
+    def status(self) -> dict[str, Any]:
+        return super().status() | {"matrix": self._matrix.number}
+
+    def check(self, message: Message) -> None:
+        super().check(message)
+        if message.keyword in (*_SWITCHING, router.TEST_CROSSPOINT):
+            matrix, level, source, _ = coordinates(message)
+            self._matrix.levels(matrix, level)
+            if message.keyword is router.CONNECT_CROSSPOINT and source is None:
+                raise Refusal(Cause.INVALID_ARGUMENT, "a destination takes one source, not all.")
+
+    def reset(self, request: Request) -> None:
+        """The crosspoints stay, since signals are on air through them."""
+        super().reset(request)
+        self._checks.forget_tests()
+
+    async def close(self) -> None:
+        await super().close()
+        self._patchbay.changed.disconnect(self.refresh)
+        self._checks.close()
+        tasks = {*self._unfinished, *filter(None, [self._switching.task])}
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+    # Events
+
+    def plan(self, commands: Sequence[Message]) -> list[Plan]:
+        return [
+            Plan(sender=self._salvos.sender(command)) if _is_patching(command) else Plan()
+            for command in commands
+        ]
+
+    def reconcile(self, earlier: Message, later: Message) -> Message | None:
+        if conflict(earlier, later):
+            raise clash(earlier, later)
+        return earlier
+
+    def _compose(self, commands: Sequence[Message]) -> Change:
+        change = self._matrix.change(
+            [t for command in commands for t in self._matrix.takes(command)]
+        )
+        # The engine cannot tell whether a track is recording, so it never switches one.
+        return Change() if any(map(self._patchbay.is_track, change.patches)) else change
+
+    # Commands
+
+    def _switch(self, request: Request) -> None:
+        takes = self._matrix.takes(request.message)
+        if _is_patching(request.message):
+            self._switching.take(request, takes)
+        elif takes:
+            level = self._patchbay.level(takes[0].level)
+            self._finish_later(request, partial(move_media, request, level, takes[0]))
+
+    def _test(self, request: Request) -> None:
+        matrix, level, source, destination = coordinates(request.message)
+        self._matrix.levels(matrix, level, source, destination)
+        ahead = self._last_test, self._switching.task
+
+        async def test() -> None:
+            await _ended(*ahead)
+            levels = self._matrix.levels(matrix, level, source, destination)
+            await self._checks.test(levels, source, destination)
+            self.refresh()
+
+        self._last_test = self._finish_later(request, test)
+
+    def _preset(self, request: Request) -> None:
+        field, value = preset_field(request.message), request["item"].value
+        if not (side := _NAMES.get(field)):
+            self.settings[field] = value
+            return
+        (level,) = self._matrix.levels(value["matrix"], value["level"], **{side: value[side]})
+        key = self._patchbay.key(level, side, value[side])
+        self._switching.rename(request, Change(names={key: value["name"] or None}))
+
+    def _read_in_turn(self, response: Keyword, request: Request) -> None:
+        """A controller that switches and then reads wants to see how that went."""
+        controller = request.controller
+        places = [(field, self._pointers(field, controller)) for field in request["fields"]]
+        now = [self.read_items(*place) for place in places]
+        signals = [at for field, at in places if field is router.SOURCE_SIGNAL_STATUS]
+        has_array = any(field in self.arrays for field, _ in places)
+        work = (self._switching.task, self._last_test) if has_array else ()
+        last_read = self._last_read
+
+        def answer(found: list[tuple[Item, ...]]) -> None:
+            controller.send(response(items=tuple(item for items in found for item in items)))
+
+        async def answer_later() -> None:
+            with contextlib.suppress(TimeoutError):
+                async with self.timebase.clock.timeout(READ_PATIENCE):
+                    await _ended(*work)
+                    for pointers in signals:
+                        await self._checks.ask_for_signals(pointers)
+            await _ended(last_read)
+            pairs = zip(places, now, strict=True)
+            answer([self.read_items(*at) if at[0] in self.arrays else old for at, old in pairs])
+
+        if signals or any(task and not task.done() for task in (*work, last_read)):
+            self._last_read = self._finish_later(request, answer_later)
+        else:
+            answer(now)
+
+    def _finish_later(
+        self, request: Request, work: Callable[[], Awaitable[None]]
+    ) -> asyncio.Task[None]:
+        async def finish() -> None:
+            try:
+                await work()
+            except Refusal as refusal:
+                request.finish(refusal)
+            else:
+                request.finish()
+
+        if len(self._unfinished) >= MAX_UNFINISHED:
+            raise Refusal(Cause.BUFFER_FULL, f"{MAX_UNFINISHED} commands are waiting already.")
+        request.defer()
+        task = asyncio.create_task(finish())
+        self._unfinished.add(task)
+        task.add_done_callback(self._unfinished.discard)
+        return task
+
+
+def _is_patching(command: Message) -> bool:
+    return command.keyword in _SWITCHING and command["level"] in (*LEVEL_KINDS, router.ALL_LEVELS)
+
+
+async def _ended(*tasks: asyncio.Task[None] | None) -> None:
+    if running := [task for task in tasks if task and not task.done()]:
+        await asyncio.wait(running)
