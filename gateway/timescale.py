@@ -26,6 +26,8 @@ class TimeScale:
         self.in_engine = timebase.engine.timeline()
         self.origin: int | None = None
         """When position 0 was, while it runs at play speed. Only then can actions be armed."""
+        self.former_origin: int | None = None
+        """What it was before the last jump."""
         self.jumped: Signal[[]] = Signal()
         """It started, stopped or leapt. The engine holds its actions until listeners return."""
         self.nudged: Signal[[]] = Signal()
@@ -44,6 +46,7 @@ class TimeScale:
         if origin == before:
             return
         if origin is None or before is None or abs(origin - before) > self.rate.frame_ns // 2:
+            self.former_origin = before
             self.in_engine.retime(None)
             self.jumped.emit()
             self.in_engine.retime(self.origin)

@@ -21,7 +21,8 @@ from typing import ClassVar, Protocol
 
 from esbus.table import Keyword, Message
 from firewire.clock import MS, SECOND
-from gateway.machines.plans import Armed, Plan, Sender, leads
+from gateway.machines.backstops import Backstops
+from gateway.machines.plans import SETTING_LEAD, Armed, Plan, Sender, leads
 from gateway.machines.request import Controller, Timing
 from gateway.refusal import Cause, Refusal
 from gateway.timescale import Timebase, TimeScale
@@ -91,6 +92,7 @@ class Agenda:
         self._by_trigger: dict[TimeScale, dict[int, dict[Step, None]]] = {}
         self._queues: dict[TimeScale, list[Step]] = {}
         self._armed: dict[Step, _Arming] = {}
+        self._backstops = Backstops()
         self._longest_lead = 0
         self._replanning: asyncio.Handle | None = None
 
@@ -147,6 +149,8 @@ class Agenda:
             self.replan()
 
     def replan(self) -> None:
+        if not self._performer.is_recording:
+            self._backstops.cancel_all()
         due = self._next_steps()
         for step in self._armed.keys() - due.keys():
             self._disarm(step)
@@ -197,9 +201,16 @@ class Agenda:
         plans = dict.fromkeys(due, Plan())
         plans.update(zip(admitted, performer.plan([s.command for s in admitted]), strict=True))
         rows = [((s.trigger.scale, s.target), s.command, plan) for s, plan in plans.items()]
+        lead_of = dict(zip(due, leads(rows, keep_order=performer.keeps_order), strict=True))
+        next_entry_sent = None
+        for step, at in reversed(due.items()):
+            if plans[step].governs_entries and next_entry_sent is not None:
+                lead_of[step] = max(lead_of[step], at - next_entry_sent + SETTING_LEAD)
+            elif performer.starts_recording(step.command):
+                next_entry_sent = at - lead_of[step]
         planned, last_motion_sent, withheld = [], -math.inf, False
-        for step, lead in zip(due, leads(rows, keep_order=performer.keeps_order), strict=True):
-            plan, at = plans[step], due[step]
+        for step, at in due.items():
+            plan, lead = plans[step], lead_of[step]
             if plan.sender and performer.starts_recording(step.command):
                 # Sent ahead of a motion that is to come first, it would be undone, or outlast it.
                 overtakes = at - lead < last_motion_sent
@@ -250,6 +261,8 @@ class Agenda:
         recording = self._performer.is_recording or any(
             self._performer.starts_recording(step.command) for step in fired
         )
+        if recording:
+            self._back_up_exits(scale)
         self._queues[scale].clear()
         steps = itertools.chain.from_iterable(self._by_trigger[scale].values())
         missed = [step for step in steps if not self._aim(step, recording=recording)]
@@ -257,6 +270,20 @@ class Agenda:
         self.replan()
         for step in dropped:
             step.complain(Refusal(Cause.LATE, "its trigger has passed."))
+
+    def _back_up_exits(self, scale: TimeScale) -> None:
+        if scale.former_origin is None:
+            return
+        for step in self._queues[scale]:
+            if step.trigger.on_medium and self._performer.ends_recording(step.command):
+                (plan,) = self._performer.plan([step.command])
+                when = scale.former_origin + self._effect_position(step, plan) - plan.lead
+                self._backstops.set(step, scale, when, partial(self._leave_by_the_clock, step))
+
+    def _leave_by_the_clock(self, step: Step) -> None:
+        if self._performer.is_recording and self.remove([step]):
+            self._run_now(step)
+            step.complain(Refusal(Cause.FAILED, "the timecode broke, so the clock timed it."))
 
     def _passed_over(self, scale: TimeScale, start: int, end: int) -> None:
         """At speeds that cannot be armed on, a trigger counts when it is seen to have gone by."""
@@ -303,6 +330,7 @@ class Agenda:
             del self._by_trigger[scale][place]
         if step.target is not None:
             del self._queues[scale][bisect_left(self._queues[scale], _turn(step), key=_turn)]
+        self._backstops.cancel(step)
         step.gone(step)
 
     def _fired(self, step: Step, lead: int, needed: int, report: Report, sent: object) -> None:

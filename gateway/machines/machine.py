@@ -71,6 +71,7 @@ class Machine:
         self.settings = self.defaults()
         """The fields that hold just what they were given."""
         self._hold: Hold | None = None
+        self._held_in_record = False
         self._controllers: set[Controller] = set()
         self._planned_for: Hashable = None
         self._unsupported: tuple[Hashable, dict[str, str]] | None = None
@@ -122,7 +123,8 @@ class Machine:
     def hold(self, hold: Hold) -> None:
         if self._hold:
             raise self._held(self._hold)
-        self._hold = hold
+        self.timebase.engine.collect()
+        self._hold, self._held_in_record = hold, self.is_recording
         self.events.replan()
         self.changed.emit()
 
@@ -133,8 +135,10 @@ class Machine:
             self.changed.emit()
 
     def admits(self, command: Message, controller: Controller) -> bool:
-        """While it is held, others may ask, use their own timeline and events, and STOP."""
-        return not self._is_stranger(controller) or not _changes_state(command) or _is_stop(command)
+        """Others may ask, use their events, STOP, and end a recording that the hold found."""
+        if not self._is_stranger(controller) or not _changes_state(command) or _is_stop(command):
+            return True
+        return self._held_in_record and self.is_recording and self.ends_recording(command)
 
     def submit(
         self, message: Message, controller: Controller, timing: Timing | None = None
@@ -145,7 +149,7 @@ class Machine:
         request = Request(message, controller, timing)
         try:
             self.check(message)
-            if self._hold and not self.admits(message, controller):
+            if self._hold and not (request.sent or self.admits(message, controller)):
                 raise self._held(self._hold)
             broken = self._hold and self._hold.broken
             if broken and self._is_stranger(controller) and _is_stop(message):

@@ -36,6 +36,8 @@ class Plan:
     """For an edit, which falls on a whole frame of the tape: how late the tape's frames start."""
     only_at: int | None = None
     """The one time at which the sender would do the right thing, if it is as particular as that."""
+    governs_entries: bool = False
+    """A setting that must have run before any later record entry is sent."""
 
 
 def leads(steps: Sequence[tuple[Hashable, Message, Plan]], *, keep_order: bool) -> list[int]:

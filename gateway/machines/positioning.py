@@ -121,6 +121,8 @@ class Positioning:
         self._transport.check(wanted)
         if self._transport.intent == now and self._motion.is_steady:
             self._motion.move(request, wanted, self._machine.keyword_for(moves.STOP))
+        elif not request["switch"] and self._transport.intent not in (moves.STOP, moves.EJECT):
+            raise Refusal(Cause.WRONG_STATE, "a tape in motion is ready. Send STOP first.")
 
     def _check_record_pause(self) -> None:
         if not self._machine.syncs_in_record_pause:

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 from gateway.machines.motion import MotionControl
@@ -66,6 +67,22 @@ class Recorder:
 
     def change(self, request: Request, channels: int) -> None:
         """Have exactly these channels record."""
+        before = self.channels
+        try:
+            order = self._send(request, channels)
+        except Refusal:
+            if channels and before & ~channels:
+                self._leave(RECORD_EXIT)
+            raise
+        self.channels, self._ours = channels, bool(channels) and (self._ours or bool(order))
+        if channels and self._ours:
+            self._last_entered = self._transport.intent, channels
+        if order:
+            request.defer()
+            _when_ended(order, partial(self._order_ended, order, before))
+            _when_ended(order, request.finish)
+
+    def _send(self, request: Request, channels: int) -> Order | None:
         order: Order | None = request.sent
         # A recording that the deck's PAUSE key holds goes on only by a new entry.
         before = 0 if channels and self._transport.intent == RECORD_PAUSE else self.channels
@@ -82,12 +99,21 @@ class Recorder:
                 self._motion.follow(order)
         elif order and not order.done and not self._is_rolling(self._transport.monitor.state):
             self._motion.follow(order)
-        self.channels, self._ours = channels, bool(channels) and (self._ours or bool(order))
-        if channels and self._ours:
-            self._last_entered = self._transport.intent, channels
-        if order:
-            request.defer()
-            _when_ended(order, request.finish)
+        return order
+
+    def _order_ended(self, order: Order, before: int, failure: Refusal | None) -> None:
+        """A change of channels is a record command, so one that has failed is not tried again."""
+        if not (failure and before and order.move.records and order is self._transport.order):
+            return
+        if before & ~self.channels:
+            self._leave(RECORD_EXIT)  # since those channels cannot be ended alone
+        else:
+            self.channels = before
+
+    def _leave(self, move: Move) -> None:
+        self.channels, self._ours = 0, False
+        with contextlib.suppress(Refusal):  # it is owed, and goes when the deck is back
+            self._transport.start(move)
 
     def review(self, *, may_pause: bool = False) -> None:
         """End a recording that is no longer allowed, and set the permit for the next."""
@@ -96,12 +122,9 @@ class Recorder:
             self.channels, self._ours = 0, False
         elif transport.intent == RECORD_PAUSE and not self.channels:
             if transport.guarding and not (may_pause and self._motion.release_at):
-                with contextlib.suppress(Refusal):
-                    transport.start(STOP)
+                self._leave(STOP)
         elif transport.guarding and not self._still_allowed():
-            self.channels, self._ours = 0, False
-            with contextlib.suppress(Refusal):  # it is owed, and goes when the deck is back
-                transport.start(RECORD_EXIT)
+            self._leave(RECORD_EXIT)
         try:
             self._check_steady()
         except Refusal:

@@ -209,7 +209,7 @@ class VtrMachine(DeckMachine):
             elif command.keyword.motion:
                 plan, recording = self.plan_motion(command), 0
             else:
-                plan = Plan()
+                plan = Plan(governs_entries=_governs_entries(command))
             plans.append(plan)
         return plans
 
@@ -276,3 +276,9 @@ class VtrMachine(DeckMachine):
     def _select_edit_field(self, request: Request) -> None:
         if request["mode"] not in (EditField.FIELD_1, EditField.LOCAL):
             raise Refusal(Cause.NOT_EQUIPPED, "DV records whole frames, so edits are on field 1.")
+
+
+def _governs_entries(command: Message) -> bool:
+    if command.keyword is vtr.PRESET:
+        return command["item"].field is vtr.CHANNEL_RECORD_MASK
+    return command.keyword is vtr.RECORD_MODE_SELECT
