@@ -28,3 +28,11 @@ def page(browser):
     yield page
     page.close()
     assert not faults
+
+
+def region(page, name):
+    return page.get_by_role("region", name=name, exact=True)
+
+
+def button(within, name):
+    return within.get_by_role("button", name=name, exact=True)

@@ -3,23 +3,30 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from tests.support.browser import button, region
 from tests.support.processes import eventually
+from tests.support.shared_gateway import shared_gateway
+
+# vtr1 never moves, and each test that moves a machine has its own.
+running = shared_gateway(
+    """
+    firewire.bus = "sim"
+    machines.vtr1 = { type = "vtr" }
+    machines.vtr2 = { type = "vtr" }
+    machines.jogged = { type = "vtr" }
+    machines.recorder = { type = "vtr" }
+    machines.atr1 = { type = "atr", sim = { inserts = true } }
+    machines.tk1 = { type = "telecine" }
+    """
+)
 
 
 @pytest.fixture
-def gateway(serve, page):
-    gateway = serve()
-    page.goto(gateway.url)
-    expect(panel(page, "vtr1").get_by_role("timer")).to_have_text("01:00:00:00")
-    return gateway
-
-
-def panel(page, name):
-    return page.get_by_role("region", name=name, exact=True)
-
-
-def button(machine, name):
-    return machine.get_by_role("button", name=name, exact=True)
+def gateway(running, open_view, page):
+    page.clock.install()
+    open_view(running, "machines")
+    expect(region(page, "vtr1").get_by_role("timer")).to_have_text("01:00:00:00")
+    return running
 
 
 def expect_state(machine, text):
@@ -27,7 +34,7 @@ def expect_state(machine, text):
 
 
 def test_the_keyboard_drives_the_selected_deck(gateway, page):
-    vtr2, press = panel(page, "vtr2"), page.keyboard.press
+    vtr2, press = region(page, "vtr2"), page.keyboard.press
     timecode = vtr2.get_by_role("timer")
     page.keyboard.type("2ml")
     expect_state(vtr2, "Playing")
@@ -51,7 +58,7 @@ def test_the_keyboard_drives_the_selected_deck(gateway, page):
 
 
 def test_the_wheel_jogs_and_the_shuttle_springs_back(gateway, page):
-    vtr1 = panel(page, "vtr1")
+    deck = region(page, "jogged")
 
     def drag(control, pixels):
         control.hover()
@@ -59,64 +66,45 @@ def test_the_wheel_jogs_and_the_shuttle_springs_back(gateway, page):
         page.mouse.down()
         page.mouse.move(box["x"] + box["width"] / 2 + pixels, box["y"] + box["height"] / 2, steps=3)
 
-    drag(vtr1.locator(".wheel"), 40)
+    drag(deck.locator(".wheel"), 40)
     page.mouse.up()
-    expect(vtr1.get_by_role("timer")).to_have_text("01:00:00:03")
-    drag(vtr1.get_by_role("slider", name="Shuttle"), 190)
-    expect_state(vtr1, "Shuttling")
+    expect(deck.get_by_role("timer")).to_have_text("01:00:00:03")
+    drag(deck.get_by_role("slider", name="Shuttle"), 80)
+    expect_state(deck, "Shuttling")
     page.mouse.up()
-    expect_state(vtr1, "Still")
-    vtr1.get_by_label("Go to timecode").fill("01:00:00:27")
-    button(vtr1, "Go").click()
-    expect(vtr1.get_by_role("alert")).to_contain_text("does not exist at 25 fps")
+    expect_state(deck, "Still")
+    deck.get_by_label("Go to timecode").fill("01:00:00:27")
+    button(deck, "Go").click()
+    expect(deck.get_by_role("alert")).to_contain_text("does not exist at 25 fps")
 
 
 def test_recording_takes_two_steps_and_leaves_the_deck_safe(gateway, page):
-    vtr1 = panel(page, "vtr1")
-    button(vtr1, "Record").click(force=True)
-    expect(vtr1.get_by_role("alert")).to_have_text("Press Arm first.")
-    button(vtr1, "Arm").click()
-    assert gateway.machine()["record_mode"] == "record_disable"
-    button(vtr1, "Record").click()
-    expect_state(vtr1, "Recording")
+    deck = region(page, "recorder")
+    button(deck, "Record").click(force=True)
+    expect(deck.get_by_role("alert")).to_have_text("Press Arm first.")
+    button(deck, "Arm").click()
+    assert gateway.machine("recorder")["record_mode"] == "record_disable"
+    button(deck, "Record").click()
+    expect_state(deck, "Recording")
     page.keyboard.press("j")
-    expect(vtr1.get_by_role("alert")).to_contain_text("It is recording.")
-    button(vtr1, "End").click()
-    expect_state(vtr1, "Playing")
-    eventually(lambda: gateway.machine()["record_mode"] == "record_disable")
-    expect(button(vtr1, "Record")).to_be_disabled()
+    expect(deck.get_by_role("alert")).to_contain_text("It is recording.")
+    button(deck, "End").click()
+    expect_state(deck, "Playing")
+    eventually(lambda: gateway.machine("recorder")["record_mode"] == "record_disable")
+    expect(button(deck, "Record")).to_be_disabled()
 
 
-def test_an_arm_lapses_and_every_control_is_labelled_and_fits_a_tablet(serve, page):
-    page.clock.install()
-    page.set_viewport_size({"width": 768, "height": 1024})
-    page.goto(serve().url)
-    vtr1 = panel(page, "vtr1")
+def test_an_arm_lapses_and_the_view_fits_a_tablet(gateway, page, expect_fit_for_a_tablet):
+    vtr1 = region(page, "vtr1")
     button(vtr1, "Arm").click()
     expect(button(vtr1, "Record")).to_be_enabled()
     page.clock.fast_forward(10_000)
     assert button(vtr1, "Record").get_attribute("title") == "Press Arm first."
-    assert page.evaluate("document.documentElement.scrollWidth") <= 768
-    for control in vtr1.locator("button, input, select").all():
-        expect(control).to_have_accessible_name(re.compile(r"\w\w"))
-        assert control.bounding_box()["height"] >= 44
+    expect_fit_for_a_tablet()
 
 
-@pytest.fixture
-def other_dialects(serve, page):
-    gateway = serve(
-        """
-        firewire.bus = "sim"
-        machines.atr1 = { type = "atr", sim = { inserts = true } }
-        machines.tk1 = { type = "telecine" }
-        """
-    )
-    page.goto(gateway.url)
-    return gateway
-
-
-def test_an_atr_records_its_ready_channels(other_dialects, page):
-    atr1 = panel(page, "atr1")
+def test_an_atr_records_its_ready_channels(gateway, page):
+    atr1 = region(page, "atr1")
     expect(button(atr1, "Arm")).to_have_attribute("title", re.compile("No channel is ready"))
     for number in (1, 2):
         channel = button(atr1, f"Channel {number} ready")
@@ -127,26 +115,28 @@ def test_an_atr_records_its_ready_channels(other_dialects, page):
     button(atr1, "Arm").click()
     button(atr1, "Record").click()
     expect(channel).to_contain_text("recording")
-    assert other_dialects.machine("atr1")["recording"] == ["audio1", "audio2"]
+    assert gateway.machine("atr1")["recording"] == ["audio1", "audio2"]
     button(atr1, "Stop").click()
-    eventually(lambda: other_dialects.machine("atr1")["record_mode"] == "rehearse")
+    eventually(lambda: gateway.machine("atr1")["record_mode"] == "rehearse")
 
 
-def test_a_telecine_slider_moves_its_magnitude_by_the_chosen_transition(other_dialects, page):
-    tk1 = panel(page, "Grade of tk1")
+def test_a_telecine_slider_moves_its_magnitude_by_the_chosen_transition(gateway, page):
+    tk1 = region(page, "Grade of tk1")
 
     def gain():
-        return other_dialects.machine("tk1")["magnitudes"]["master_gain"]
+        return gateway.machine("tk1")["magnitudes"]["master_gain"]
 
     slider = tk1.get_by_role("slider", name="Master gain")
     slider.fill("-50")
     eventually(lambda: gain() == {"actual": 16384, "target": 16384})
     tk1.get_by_label("Transition", exact=True).select_option("Linear")
-    tk1.get_by_label("Transition in frames").fill("40")
+    tk1.get_by_label("Transition in frames").fill("250")
     slider.fill("50")
     eventually(lambda: 16384 < gain()["actual"] < 49152)
-    expect(tk1.locator(".magnitude", has_text="Master gain")).to_contain_text("+50")
+    tk1.get_by_label("Transition", exact=True).select_option("Cut")
+    slider.fill("40")
+    expect(tk1.locator(".magnitude", has_text="Master gain")).to_contain_text("+40")
     button(tk1, "Reset").click()
     expect(slider).to_have_value("0")
-    button(panel(page, "tk1"), "One frame on").click()
-    expect(panel(page, "tk1").get_by_role("timer")).to_have_text("01:00:00:01")
+    button(region(page, "tk1"), "One frame on").click()
+    expect(region(page, "tk1").get_by_role("timer")).to_have_text("01:00:00:01")

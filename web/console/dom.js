@@ -36,7 +36,7 @@ export function setAttribute(element, name, value) {
 export function bar(control, reason) {
   setAttribute(control, "aria-disabled", reason ? true : null);
   setAttribute(control, "title", reason || null);
-  if (control.matches("select, [type=range]")) control.disabled = Boolean(reason);
+  if (control.matches("select, [type=range], [type=number]")) control.disabled = Boolean(reason);
 }
 
 /** Why `bar` disabled it, or null. */
@@ -47,6 +47,34 @@ export function whyBarred(control) {
 /** A badge's tone is good, busy, warn, record or none. */
 export function badge(text, tone, title) {
   return h("li", { class: "badge", "data-tone": tone, title }, text);
+}
+
+/** A control beneath its caption. */
+export function field(caption, control) {
+  setAttribute(control, "aria-label", control.getAttribute("aria-label") ?? caption);
+  return h("label", { class: "field" }, h("span", { class: "caption" }, caption), control);
+}
+
+/** Gives a select these `[value, text]` pairs, and keeps what is chosen if it is among them. */
+export function setChoices(select, choices) {
+  const shown = Array.from(select.options, ({ value, text }) => [value, text]);
+  if (JSON.stringify(shown) === JSON.stringify(choices)) return select;
+  const chosen = select.value;
+  select.replaceChildren(...choices.map(([value, text]) => h("option", { value, selected: value === chosen }, text)));
+  return select;
+}
+
+/** Draws a part afresh. The keyboard stays on the control that has the same `data-key`. */
+export function redraw(element, ...children) {
+  const key = element.contains(document.activeElement) && document.activeElement.dataset.key;
+  element.replaceChildren();
+  fill(element, {}, children);
+  if (key) element.querySelector(`[data-key="${CSS.escape(key)}"]`)?.focus({ preventScroll: true });
+}
+
+/** `3 edits`, `1 edit` */
+export function counted(number, thing) {
+  return `${number.toLocaleString("en")} ${thing}${number === 1 ? "" : "s"}`;
 }
 
 /** `record_paused` as `Record paused`. */

@@ -43,9 +43,13 @@ class Studio {
     tell({});
   }
 
-  /** Nothing is queued: a command that went out after a reconnection would be a stray one. */
   command(machine, command) {
-    return this.live ? this.#ask({ machine, ...command }) : Promise.reject(new Problem(UNSENT));
+    return this.#order({ machine, ...command });
+  }
+
+  /** Pauses, resumes or aborts a sequence's run. */
+  steer(run, command) {
+    return this.#order({ run, command });
   }
 
   start() {
@@ -68,6 +72,11 @@ class Studio {
     this.#unansweredSince = performance.now();
     this.#socket.onmessage = (event) => this.#receive(JSON.parse(event.data));
     this.#socket.onclose = () => this.#lose();
+  }
+
+  /** Nothing is queued: a command that went out after a reconnection would be a stray one. */
+  #order(message) {
+    return this.live ? this.#ask(message) : Promise.reject(new Problem(UNSENT));
   }
 
   #ask(message) {

@@ -3,4 +3,6 @@
 
 export const VIEWS = [
   { id: "machines", title: "Machines" },
+  { id: "sequences", title: "Sequences" },
+  { id: "traffic", title: "Traffic" },
 ];

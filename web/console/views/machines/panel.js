@@ -1,6 +1,7 @@
 // One machine's panel: its display, and the parts that its type has.
 
-import { badge, bar, h, sentence, setAttribute, setText, whyBarred } from "../../dom.js";
+import { Controls } from "../../controls.js";
+import { badge, h, sentence, setAttribute, setText } from "../../dom.js";
 import { studio } from "../../studio.js";
 import { NO_TIMECODE } from "../../timecode.js";
 import { TYPES } from "./types.js";
@@ -17,32 +18,26 @@ const STATE_TONES = {
 };
 const TALLY_TONES = { trying: "busy", failure: "warn" };
 
-export class Panel {
-  #updates = [];
+export class Panel extends Controls {
   #sendings = [];
   #shortcuts = new Map();
-  #message = h("p", { class: "message", role: "alert" });
   #lastAsked = 0;
 
   constructor(status, number) {
+    super();
     this.status = status;
     this.type = TYPES[status.type] ?? { title: sentence(status.type), parts: [] };
     this.element = h("section", { class: "card machine", "aria-label": status.name, tabindex: -1 },
       this.#heading(number),
       this.isDeck && this.#display(),
       this.type.parts.map((part) => part(this)),
-      this.#message);
+      this.message);
     this.annex = this.type.annex?.(this);
     this.say(status.problem);
   }
 
   get isDeck() {
     return this.type.parts.length > 0;
-  }
-
-  /** Runs `update(status)` whenever there is something new to show. */
-  onShow(update) {
-    this.#updates.push(update);
   }
 
   onSend(react) {
@@ -53,11 +48,7 @@ export class Panel {
     if (status.problem !== this.status.problem) this.say(status.problem);
     this.status = status;
     setAttribute(this.element, "data-state", this.state);
-    for (const update of this.#updates) update(status);
-  }
-
-  say(text) {
-    setText(this.#message, text);
+    super.show(status);
   }
 
   get state() {
@@ -108,18 +99,9 @@ export class Panel {
       ?? (this.isRecording ? "It is recording. End or stop that first." : null);
   }
 
-  /** A button that is disabled while `why()` gives a reason, and gives it when pressed. */
-  button(content, { run, why, key, ...attributes }) {
-    const button = h("button", { type: "button", "aria-keyshortcuts": key, ...attributes }, content);
-    button.addEventListener("click", () => (whyBarred(button) ? this.say(whyBarred(button)) : run()));
-    this.guard(button, why);
-    if (key) this.shortcut(key, { run, why });
-    return button;
-  }
-
-  guard(control, why) {
-    this.onShow(() => bar(control, why()));
-    return control;
+  button(content, { key, ...options }) {
+    if (key) this.shortcut(key, options);
+    return super.button(content, { "aria-keyshortcuts": key, ...options });
   }
 
   shortcut(key, action) {

@@ -1,0 +1,19 @@
+"""One real gateway for all the tests of a module, where they do not disturb each other."""
+
+import pytest
+
+from tests.support.processes import Gateway
+
+
+def shared_gateway(toml, headers=()):
+    """A fixture: `gateway = shared_gateway(TOML)`. Each test must pass alone, and in any order."""
+
+    @pytest.fixture(scope="module")
+    def running(tmp_path_factory):
+        gateway = Gateway(tmp_path_factory.mktemp("gateway"), toml, (), {})
+        gateway.http.headers.update(headers)
+        yield gateway
+        gateway.stop()
+        assert "Traceback" not in gateway.log, gateway.log
+
+    return running

@@ -1,0 +1,25 @@
+// The Sequences view: the stored lists and runs beside the list that is open.
+
+import { h, useStyles } from "../dom.js";
+import { studio } from "../studio.js";
+import { Bench } from "./sequences/bench.js";
+import { library } from "./sequences/library.js";
+import { runCards } from "./sequences/runs.js";
+import { sheet } from "./sequences/sheet.js";
+
+await useStyles(new URL("sequences.css", import.meta.url));
+
+export function mount(root, signal) {
+  const bench = new Bench();
+  const open = h("div", { class: "stack" });
+  let drawn;
+  bench.onShow(() => {
+    if (drawn === (drawn = bench.list)) return;
+    bench.sheet = null;
+    open.replaceChildren(bench.list ? sheet(bench) : h("p", { class: "card empty" },
+      "Drop an edit list or a cue list anywhere on this page. It is checked before any tape moves."));
+  });
+  bench.onShow(() => bench.sheet?.show());
+  root.append(library(bench, signal), h("div", { class: "stack" }, runCards(bench), bench.message, open));
+  for (const topic of ["sequences", "machines"]) studio.watch(topic, (_, key) => bench.follow(key), signal);
+}

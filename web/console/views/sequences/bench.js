@@ -1,0 +1,135 @@
+// What the Sequences view has open, and the requests that change it.
+
+import { request } from "../../api.js";
+import { Controls } from "../../controls.js";
+import { studio } from "../../studio.js";
+
+const FINAL = ["completed", "failed", "aborted", "interrupted"];
+const MAX_LIST_BYTES = 16 * 1024 * 1024;
+const LONG_REPORT = 1000;
+
+export const hasEnded = (run) => FINAL.includes(run.state);
+
+let lastOpen = null;
+
+export class Bench extends Controls {
+  summaries = [];
+  list = null;
+  /** The controls of the open list. */
+  sheet = null;
+  /** The last that was fetched of the chosen run's as-run report. */
+  report = null;
+  /** What it is waiting for, in words, or null. */
+  busy = null;
+
+  #stored = new Map();
+  #runId = null;
+  #openings = 0;
+  #reportOf = null;
+  #isFetchingReport = false;
+
+  /** Newest first. */
+  get runs() {
+    const runs = new Map([...this.#stored, ...Object.entries(studio.topics.sequences ?? {})]);
+    return [...runs.values()].sort((a, b) => b.started_at.localeCompare(a.started_at));
+  }
+
+  get run() {
+    return studio.topics.sequences?.[this.#runId] ?? this.#stored.get(this.#runId) ?? null;
+  }
+
+  /** The stream has brought one change, or with no `key` perhaps anything. */
+  follow(key) {
+    if (!key && studio.live) this.#catchUp();
+    this.#fetchReport();
+    this.show();
+  }
+
+  async add(file) {
+    const tooLarge = file.size > MAX_LIST_BYTES ? `${file.name}: a list is 16 MB at most. Split it.` : null;
+    const reason = studio.whyPowerless ?? tooLarge;
+    if (reason) return this.say(reason);
+    const upload = { method: "POST", body: file, headers: { "Content-Type": "application/octet-stream" } };
+    await this.#open(() => request(`sequences?name=${encodeURIComponent(file.name)}`, upload), null);
+    await this.#listAll();
+  }
+
+  /** A run whose list has been deleted still has its report. */
+  choose(listId, runId = null) {
+    if (listId === this.list?.id) return this.#open(() => this.list, runId);
+    const isStored = this.summaries.some(({ id }) => id === listId);
+    return this.#open(() => (isStored ? request(`sequences/${listId}`) : null), runId);
+  }
+
+  async remove() {
+    const { id } = this.list;
+    await this.#open(() => request(`sequences/${id}`, { method: "DELETE" }), null);
+    await this.#listAll();
+  }
+
+  async start(options) {
+    const { id } = this.list;
+    const run = await this.#await("Starting the run…", () => request(`sequences/${id}/runs`, { json: options }));
+    if (!run) return;
+    this.#stored.set(run.id, run);
+    if (id === this.list?.id) await this.choose(id, run.id);
+  }
+
+  async #await(what, work) {
+    this.busy = what;
+    this.show();
+    const result = await this.attempt(work);
+    this.busy = null;
+    this.show();
+    return result;
+  }
+
+  async #open(fetchList, runId) {
+    const opening = ++this.#openings;
+    const list = await this.#await("Reading the list…", fetchList);
+    if (list === undefined || opening !== this.#openings) return;
+    [this.list, this.#runId, this.report, this.#reportOf] = [list, runId, null, null];
+    lastOpen = list && [list.id, runId];
+    this.#fetchReport();
+    this.show();
+  }
+
+  async #listAll() {
+    try {
+      const [summaries, runs] = await Promise.all([request("sequences"), request("runs")]);
+      [this.summaries, this.#stored] = [summaries, new Map(runs.map((run) => [run.id, run]))];
+    } catch (problem) {
+      this.say(problem.message);
+    }
+    this.show();
+  }
+
+  async #catchUp() {
+    await this.#listAll();
+    if (this.#openings) return;
+    const live = this.runs.find((run) => !hasEnded(run));
+    const wanted = live ? [live.sequence, live.id] : lastOpen;
+    if (wanted) await this.choose(...wanted);
+  }
+
+  /** One request at a time. A long report is fetched when the state changes, not at every edit. */
+  async #fetchReport() {
+    const { run } = this;
+    if (!run || this.#isFetchingReport || !studio.live) return;
+    const stage = `${run.id} ${run.state} ${run.total > LONG_REPORT ? "" : run.done}`;
+    if (this.#reportOf === (this.#reportOf = stage)) return;
+    this.#isFetchingReport = true;
+    try {
+      const report = await request(`runs/${run.id}/report`);
+      if (run.id === this.#runId) this.report = report;
+    } catch (problem) {
+      this.say(problem.message);
+      if (problem.cause === "disconnected") this.#reportOf = null;
+      return;
+    } finally {
+      this.#isFetchingReport = false;
+      this.show();
+    }
+    this.#fetchReport();
+  }
+}
