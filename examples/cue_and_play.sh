@@ -10,6 +10,7 @@ api() {
 
 api "$machine/commands?wait=60" -d '{"command": "target_search", "tape_code": "01:00:01:00"}'
 api "$machine/commands?wait=10" -d '{"command": "std_play"}'
-api "$machine/commands" -d '{"command": "timeline_run", "time": "10:00:00:00"}'
+api "$machine/commands" -d '{"command": "timeline_stop"}'
 api "$machine/commands?at=10:00:02:00" -d '{"command": "stop"}'
 api "$machine/events"
+api "$machine/commands" -d '{"command": "timeline_run", "time": "10:00:00:00"}'

@@ -6,31 +6,16 @@ import socket
 import sys
 
 import uvicorn
-from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from gateway.api.app import build_app
-from gateway.api.limits import MAX_BODY, MAX_CONNECTIONS, REQUEST_PATIENCE
+from gateway.api.connections import BoundedHttp
+from gateway.api.limits import MAX_BODY
 from gateway.control.calls import MAX_LINE, WebSettings
 from gateway.control.client import CoreClient
 from gateway.logs import start_logging
 
 _NICENESS = 5  # the core goes first
 _UNSENT_BYTES = 16 * 1024  # or the kernel would queue minutes of old values for a slow client
-
-
-class _BoundedHttp(H11Protocol):
-    """Limits that no middleware can hold, because they come before there is a request."""
-
-    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        super().connection_made(transport)
-        if len(self.connections) > MAX_CONNECTIONS:
-            transport.abort()
-        else:
-            self.loop.call_later(REQUEST_PATIENCE, self._drop_if_silent)
-
-    def _drop_if_silent(self) -> None:
-        if self.cycle is None and self in self.connections:
-            self.transport.abort()
 
 
 async def _main(listener: socket.socket, control: socket.socket) -> None:
@@ -42,7 +27,7 @@ async def _main(listener: socket.socket, control: socket.socket) -> None:
     server = uvicorn.Server(
         uvicorn.Config(
             build_app(core, settings),
-            http=_BoundedHttp,
+            http=BoundedHttp,
             log_config=None,
             log_level="error",  # its warnings are about clients, who could fill the log
             access_log=False,

@@ -19,7 +19,7 @@ __all__ = ["MAX_BODY", "When", "call_core", "load_json", "machine_status", "run_
 
 MAX_WAIT = 1200
 MAX_WAITING = calls.MAX_CALLS_IN_FLIGHT // 2
-"""So that those who wait can never keep a STOP from the core."""
+"""So that those who wait can never keep other commands from the core."""
 
 _WAYS_OUT = (vtr.STOP, vtr.EXIT, atr.STOP, atr.RECORD_EXIT, telecine.STOP)
 
@@ -89,9 +89,9 @@ async def run_command(
             raise Problem(422, "a command takes `wait` or `at`, not both.")
         event = await call_core(core, calls.Schedule(machine=name, message=wire, at=at))
         return {"status": "scheduled", "event": event, "responses": []}
-    if wait is not None and core.calls_in_flight >= MAX_WAITING:
-        raise Problem(429, f"{MAX_WAITING} commands are waiting already. Try again.")
     is_way_out = message.keyword in _WAYS_OUT
+    if wait is not None and not is_way_out and core.calls_in_flight >= MAX_WAITING:
+        raise Problem(429, f"{MAX_WAITING} commands are waiting already. Try again.")
     submit = calls.Submit(machine=name, message=wire, wait=wait, is_way_out=is_way_out)
     result = await call_core(core, submit, CALL_TIMEOUT + (wait or 0))
     messages = codec.decode(bytes.fromhex("".join(result["responses"])), dialect)

@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import json
 import re
 from collections import Counter, OrderedDict
 
@@ -18,7 +19,7 @@ MAX_NESTING = 64
 MAX_CONNECTIONS = 768
 MAX_AT_ONCE = {"WebSockets": 256, "requests": 384, "uploads": 8}
 REQUEST_PATIENCE = 30
-"""Seconds for a new connection to send its request, and for a request to send its body."""
+"""Seconds for a connection to make some progress, and for a request to send its body."""
 PER_SECOND = 300
 BURST = 2000
 
@@ -34,6 +35,7 @@ _NOT_BRACKETS = bytes(set(range(256)) - _STEPS.keys())
 
 def is_too_deep(body: bytes) -> bool:
     """Found without parsing, since it is the parser that recurses."""
+    body = body.decode(json.detect_encoding(body), "replace").encode()  # as the parser will
     if not body.lstrip().startswith((b"[", b"{")):
         return False
     brackets = _JSON_STRING.sub(b"", body).translate(None, _NOT_BRACKETS)

@@ -16,7 +16,10 @@ by its name. An error is an RFC 9457 problem with a `cause`.
 `/api/v1/stream` is a WebSocket. It sends a `snapshot`, then each `change`, numbered by `seq`. \
 `?topics=ports,machines/vtr1` or `{"type": "subscribe", "topics": [...]}` narrows it. It takes a \
 command that also has `machine`, `id` and perhaps `wait` or `at`, and answers with a `result` or \
-an `error` of that `id`."""
+an `error` of that `id`.
+
+`/api/v1/traffic` is a WebSocket too. It sends each message on the serial lines and the 1394 bus, \
+decoded, as a `record`. `?side=esbus,sony9pin,avc&machine=vtr1&match=play&polls=true` filters it."""
 
 _EXAMPLE = Problem(
     409, "vtr2: the cassette is write-protected. Slide its tab to REC.", Cause.WRITE_PROTECTED

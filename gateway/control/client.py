@@ -13,6 +13,8 @@ from gateway.refusal import Cause, Refusal
 
 CALL_TIMEOUT = 5.0
 PING_TIMEOUT = 1.5
+RESERVED_CALLS = 128
+"""Places that only a way out or a ping may take, however many others are asking."""
 _RECENTLY = 0.25
 
 
@@ -39,7 +41,8 @@ class CoreClient:
 
     async def call(self, call: Call, timeout: float = CALL_TIMEOUT) -> Any:
         """Raises the core's `Refusal`."""
-        if len(self._waiting) >= MAX_CALLS_IN_FLIGHT:
+        has_precedence = call.keeps or isinstance(call, Ping)
+        if len(self._waiting) >= MAX_CALLS_IN_FLIGHT + has_precedence * RESERVED_CALLS:
             raise CoreUnavailableError("too many requests are waiting for the core.")
         if self._writer.transport.get_write_buffer_size() > MAX_LINE:
             raise CoreUnavailableError("the core has stopped reading.")

@@ -1,5 +1,6 @@
 """What the core measures about itself. It is only counted until someone asks for /metrics."""
 
+import contextlib
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
@@ -17,9 +18,11 @@ from prometheus_client.registry import Collector
 
 from esbus.link.counters import TURNAROUND_BOUNDS
 from firewire.clock import MS, SECOND
+from firewire.fcp import FcpChannel
 from gateway.control import calls
 from gateway.control.server import ControlServer
 from gateway.core import Core
+from gateway.simulation import changer_guid
 from native.engine import Report
 
 _LATENESS_BOUNDS = (1_000, 10_000, 100_000, MS, 5 * MS, 20 * MS, 100 * MS)
@@ -74,7 +77,7 @@ class _CoreCollector(Collector):
             online.add_metric([name], machine.online)
         yield online
         yield from self._ports()
-        yield from self._decks()
+        yield from self._devices()
 
     def _ports(self) -> Iterator[Metric]:
         counters = {str(port.url): port.counters for port in self._core.ports}
@@ -87,8 +90,15 @@ class _CoreCollector(Collector):
         yield turnaround
         yield from _totals("port", _PORT_COUNTERS, "port", counters)
 
-    def _decks(self) -> Iterator[Metric]:
-        channels = {name: deck.transport.monitor.channel for name, deck in self._core.decks.items()}
+    def _devices(self) -> Iterator[Metric]:
+        core = self._core
+        channels = {name: deck.transport.monitor.channel for name, deck in core.decks.items()}
+        for name in core.changers:
+            node = core.bus.nodes.get(changer_guid(core.config, name))
+            # A changer that is one unit with its drive is counted there. No machine's name has a /.
+            if node and all(channel.node is not node for channel in channels.values() if channel):
+                with contextlib.suppress(OSError):  # its status says why it cannot be listened to
+                    channels[f"changers/{name}"] = FcpChannel.of(node)
         counters = {name: channel.counters for name, channel in channels.items() if channel}
         response = SummaryMetricFamily(
             "esgate_fcp_response_seconds", "From an AV/C command to its answer", labels=["machine"]

@@ -9,15 +9,18 @@ import pytest
 from tests.support.access import CONTROL, bearer, with_web
 from tests.support.processes import eventually
 from tests.support.requirements import ROOT, debian_program
+from tests.support.shared_gateway import shared_gateway
 
 EXAMPLES = ROOT / "examples"
 
 
+running = shared_gateway(with_web(), bearer(CONTROL))
+
+
 @pytest.fixture
-def gateway(serve):
-    gateway = serve(with_web())
-    gateway.http.headers.update(bearer(CONTROL))
-    return gateway
+def gateway(running):
+    assert running.command("vtr1", "target_search", wait=30, tape_code="01:00:00:00").is_success
+    return running
 
 
 def run(*command):
@@ -27,8 +30,8 @@ def run(*command):
 
 def test_curl(gateway):
     debian_program("curl", "curl")
-    *answers, _events = run("sh", EXAMPLES / "cue_and_play.sh", gateway.url)
-    assert json.loads(answers[-1])["status"] == "scheduled"
+    *_, scheduled, events, _ = run("sh", EXAMPLES / "cue_and_play.sh", gateway.url)
+    assert [event["name"] for event in json.loads(events)] == [json.loads(scheduled)["event"]]
     eventually(lambda: gateway.machine()["state"] == "stopped")
     assert gateway.machine()["timecode"] > "01:00:02:00"
 

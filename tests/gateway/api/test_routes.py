@@ -9,20 +9,37 @@ from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 from tests.support.processes import eventually
+from tests.support.shared_gateway import shared_gateway
+from tests.support.studio import TWO_DECKS
+
+# vtr1 never moves, and each test that moves a deck has its own.
+gateway = shared_gateway(
+    TWO_DECKS.format(rate="25")
+    .replace('"vtr2"]', '"vtr2", "timed"]')
+    .replace('= "vtr1"', '= "player"')
+    + """
+    [machines.player]
+    type = "vtr"
+    [machines.searcher]
+    type = "vtr"
+    [machines.timed]
+    type = "vtr"
+    address = 0x8284
+    """
+)
 
 
 def stream(gateway, **options):
     return connect(gateway.url.replace("http", "ws") + "/api/v1/stream", proxy=None, **options)
 
 
-def test_status_and_commands(serve):
-    gateway = serve()
+def test_status_and_commands(gateway):
     assert gateway.http.get("/healthz").json()["status"] == "ok"
     machine = gateway.http.get("/api/v1/machines").json()[0]
     expected = {"name": "vtr1", "type": "vtr", "online": True, "state": "stopped"}
     assert machine.items() >= (expected | {"timecode": "01:00:00:00"}).items()
-    assert gateway.command("vtr1", "target_search", wait=30, tape_code="01:00:01:02").is_success
-    assert gateway.machine()["timecode"] == "01:00:01:02"
+    assert gateway.command("searcher", "target_search", wait=30, tape_code="01:00:01:02").is_success
+    assert gateway.machine("searcher")["timecode"] == "01:00:01:02"
     gateway.command("vtr1", "preset", field="sync_point", value="01:02:03:04")
     (response,) = gateway.command("vtr1", "read", fields=["sync_point"]).json()["responses"]
     assert response["items"] == [{"field": "sync_point", "value": "01:02:03:04"}]
@@ -46,8 +63,7 @@ async def test_errors_say_why_nothing_happened(web):
         assert response.status_code == status and complaint in response.json()["detail"]
 
 
-def test_a_page_from_elsewhere_cannot_move_a_deck(serve):
-    gateway = serve()
+def test_a_page_from_elsewhere_cannot_move_a_deck(gateway):
     for headers in ({"Origin": "http://elsewhere.example"}, {"Host": "elsewhere.example"}):
         path = "/api/v1/machines/vtr1/commands"
         assert (
@@ -59,12 +75,11 @@ def test_a_page_from_elsewhere_cannot_move_a_deck(serve):
     assert gateway.machine()["tally"]["command"] == "stop"
 
 
-def test_an_edit_lands_though_the_web_is_killed_and_the_web_comes_back(serve):
-    gateway = serve()
+def test_an_edit_lands_though_the_web_is_killed_and_the_web_comes_back(gateway):
     recorder, first = gateway.wire(0x8282), eventually(lambda: gateway.web_pid)
-    edit = "001 A1 AA/V C 01:00:03:00 01:00:04:00 01:00:03:00 01:00:04:00"
+    edit = "001 A1 AA/V C 01:00:02:00 01:00:04:00 01:00:02:00 01:00:04:00"
     sequence = gateway.http.post("/api/v1/sequences", content=edit).json()["id"]
-    options = {"player": "vtr1", "recorder": "vtr2", "mode": "record"}
+    options = {"player": "player", "recorder": "vtr2", "mode": "record", "preroll": 2}
     run = gateway.http.post(f"/api/v1/sequences/{sequence}/runs", json=options).json()["id"]
     eventually(lambda: recorder.read("CHANNEL RECORD STATUS") != "none")
     os.kill(first, signal.SIGKILL)
@@ -75,21 +90,19 @@ def test_an_edit_lands_though_the_web_is_killed_and_the_web_comes_back(serve):
     assert row["status"] == "landed"
 
 
-def test_health_notices_a_stuck_core(serve):
-    gateway = serve()
+def test_health_notices_a_stuck_core(gateway):
     assert gateway.http.get("/healthz").json()["core"]
     gateway.process.send_signal(signal.SIGSTOP)
     try:
-        eventually(lambda: gateway.http.get("/healthz").status_code == 503)
-        assert gateway.http.get("/healthz").json()["status"] == "down"
+        failure = eventually(lambda: (answer := gateway.http.get("/healthz")).is_error and answer)
+        assert (failure.status_code, failure.json()["status"]) == (503, "down")
     finally:
         gateway.process.send_signal(signal.SIGCONT)
     eventually(lambda: gateway.http.get("/healthz").json()["status"] == "ok")
 
 
-def test_metrics_count_what_happens_on_the_line_and_the_bus(serve):
-    gateway = serve()
-    wire = gateway.wire()
+def test_metrics_count_what_happens_on_the_line_and_the_bus(gateway):
+    wire = gateway.wire(0x8284)
     wire.send("TIMELINE RUN 00:00:00:00", "DEFINE EVENT 1 TIMELINE TIME 00:00:00:10 STD PLAY")
     eventually(lambda: wire.read("TMC TALLY") == "STD PLAY successful")
     totals = Counter()
