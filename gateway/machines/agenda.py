@@ -103,8 +103,7 @@ class Agenda:
         return list(self._by_trigger.get(trigger.scale, {}).get(_place(trigger), ()))
 
     def entries(self) -> list[Step]:
-        steps = itertools.chain.from_iterable(self._by_keyword.values())
-        return [step for step in steps if self._performer.starts_recording(step.command)]
+        return [step for step in self._steps() if self._performer.starts_recording(step.command)]
 
     def check(self, commands: Sequence[Message], trigger: Trigger) -> None:
         """Raises if a record entry among them could no longer be met."""
@@ -169,6 +168,9 @@ class Agenda:
                     unarmed.append(step)
         if unarmed:
             self._give_up(unarmed)
+
+    def _steps(self) -> list[Step]:
+        return [step for steps in self._by_keyword.values() for step in steps]
 
     def _replan_soon(self) -> None:
         """Once for a whole batch of changes."""
@@ -266,10 +268,21 @@ class Agenda:
         self._queues[scale].clear()
         steps = itertools.chain.from_iterable(self._by_trigger[scale].values())
         missed = [step for step in steps if not self._aim(step, recording=recording)]
-        dropped = self.remove(missed)
+        reasons = dict.fromkeys(missed, "its trigger has passed.")
+        if not recording:
+            reasons |= dict.fromkeys(self._left_without_exit(scale), "its exit has been passed.")
+        dropped = self.remove(reasons)
         self.replan()
         for step in dropped:
-            step.complain(Refusal(Cause.LATE, "its trigger has passed."))
+            step.complain(Refusal(Cause.LATE, reasons[step]))
+
+    def _left_without_exit(self, jumped: TimeScale) -> list[Step]:
+        """The entries on other scales, if this one has leapt over the only exits that there are."""
+        if not (entries := [s for s in self.entries() if s.trigger.scale is not jumped]):
+            return []
+        exits = [s.trigger for s in self._steps() if self._performer.ends_recording(s.command)]
+        all_passed = all((self._frames_ahead(trigger) or 0) <= -1 for trigger in exits)
+        return entries if all_passed and any(trigger.scale is jumped for trigger in exits) else []
 
     def _back_up_exits(self, scale: TimeScale) -> None:
         if scale.former_origin is None:

@@ -29,6 +29,7 @@ RECORD_PAUSE_AFTER = 2 * SECOND
 _ROCK_STALL = 2 * SECOND
 _CHASE_BY_TRIM = 2 * SECOND
 _CHASE_HEAD_START = 3 * SECOND
+_CHASE_LONGEST_HEAD_START = 60 * SECOND
 _CHASE_LONGEST_WAIT = 10 * SECOND
 _CHASE_SEARCH_SPEED = 15
 _CHASE_SHUTTLE_INTERVAL = 300 * MS
@@ -172,6 +173,12 @@ async def rock(ends: Mapping[Move, int], motion: MotionControl) -> None:
                 raise Refusal(Cause.FAILED, "the timecode does not move. Is the tape blank here?")
 
 
+@dataclass
+class _Pursuit:
+    head_start: int = _CHASE_HEAD_START
+    """How far ahead of the master to cue. It grows for a deck whose cues take longer."""
+
+
 async def chase(
     master: TimeScale, offset: Callable[[], float], allowed: float, motion: MotionControl
 ) -> None:
@@ -184,6 +191,7 @@ async def chase(
             raise Refusal(Cause.FAILED, "the master's timecode has gone.")
         return position + offset()
 
+    pursuit = _Pursuit()
     while True:
         await transport.sample(closely=motion.level is not SUCCESSFUL)
         if master.position(clock.now()) is None or not transport.tracker.has_timecode:
@@ -191,7 +199,7 @@ async def chase(
                 motion.report(TRYING)
                 await park(transport)
         elif master.origin is not None:
-            await _chase_at_play_speed(reference, allowed, motion)
+            await _chase_at_play_speed(reference, allowed, pursuit, motion)
         elif master.speed:
             motion.report(TRYING)
             await _chase_in_shuttle(reference, master.speed, motion)
@@ -207,7 +215,9 @@ def _lag(reference: Reference, motion: MotionControl) -> float:
     return tracker.rate.nearest(reference(now) - (tracker.position(now) or 0))
 
 
-async def _chase_at_play_speed(reference: Reference, allowed: float, motion: MotionControl) -> None:
+async def _chase_at_play_speed(
+    reference: Reference, allowed: float, pursuit: _Pursuit, motion: MotionControl
+) -> None:
     transport, servo = motion.transport, motion.servo
     clock, rate = transport.timebase.clock, transport.timebase.rate
     behind = round(_lag(reference, motion) * rate.frame_ns)
@@ -222,7 +232,8 @@ async def _chase_at_play_speed(reference: Reference, allowed: float, motion: Mot
             await servo.correct(reference, lag)
         return
     motion.report(TRYING)
-    waiting = transport.intent.motion is Motion.STILL and -_CHASE_LONGEST_WAIT < behind < 0
+    longest_wait = _CHASE_LONGEST_WAIT + pursuit.head_start - _CHASE_HEAD_START
+    waiting = transport.intent.motion is Motion.STILL and -longest_wait < behind < 0
     start_in = -behind - transport.latency.play
     if waiting and start_in > 0:
         if start_in < 200 * MS:
@@ -230,8 +241,11 @@ async def _chase_at_play_speed(reference: Reference, allowed: float, motion: Mot
     elif abs(behind) < _CHASE_BY_TRIM:
         await transport.perform(PLAY)
     else:
-        head_start = _CHASE_HEAD_START + abs(behind) // _CHASE_SEARCH_SPEED
-        await cue(transport, round(reference(clock.now() + head_start)), within=2)
+        meeting = clock.now() + pursuit.head_start + abs(behind) // _CHASE_SEARCH_SPEED
+        await cue(transport, round(reference(meeting)), within=2)
+        if (missed_by := clock.now() - meeting) > 0:
+            longer = pursuit.head_start + missed_by + _CHASE_HEAD_START
+            pursuit.head_start = min(longer, _CHASE_LONGEST_HEAD_START)
 
 
 async def _chase_in_shuttle(reference: Reference, speed: float, motion: MotionControl) -> None:

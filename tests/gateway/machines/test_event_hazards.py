@@ -129,6 +129,12 @@ async def test_an_exit_on_tape_code_happens_though_the_timecode_breaks(playing, 
     assert (playing.deck2.state, playing.vtr2.errors()) == (deck.PLAYING, [0xFF])
 
 
+async def test_an_entry_on_tape_code_is_dropped_when_the_timeline_leaps_over_its_exit(playing):
+    playing.vtr2.send_bytes(f"27 01 41 01000400 {ENTRY}", at(2, "0500", EXIT), "30 10001000")
+    await playing.run(seconds=4)
+    assert (record_commands(playing), playing.vtr2.errors()) == ([], [0xFF])
+
+
 async def test_an_entry_resumes_a_crash_recording_that_the_pause_key_holds(studio):
     studio.vtr2.send_bytes("4A 05", ENTRY)
     await studio.run(seconds=2)

@@ -121,3 +121,13 @@ async def test_chase_locks_and_parks(rig):
     await studio.run(seconds=6)
     assert studio.vtr1.read("TMC TALLY") == "CHASE successful"
     assert (math.floor(deck.position), deck.state) == (round(master), PAUSE)
+
+
+@pytest.mark.parametrize("wind", [20, 60, 150])
+async def test_chase_allows_for_the_slow_cues_of_a_deck_without_trick_play(build, wind):
+    studio, deck = await build(Habits(tricks=(), wind=wind, **NO_SEARCH))
+    studio.vtr1.send("TIMELINE RUN 01:00:30:00", "CHASE 00:00:00:00")
+    start = studio.clock.now()
+    assert await studio.tally(studio.vtr1, within=120) == "CHASE successful"
+    master = START + 750 + (studio.clock.now() - start) / 40e6
+    assert deck.position == pytest.approx(master, abs=0.6)
