@@ -12,6 +12,8 @@ from gateway.changers.changer import Changer
 from gateway.changers.monitor import ChangerMonitor
 from gateway.config.machines import TIME_OF_DAY
 from gateway.config.schema import Config
+from gateway.machines.atr_beside_deck import AtrBesideDeck
+from gateway.machines.atr_without_deck import AtrWithoutDeck
 from gateway.machines.deck_machine import DeckMachine
 from gateway.machines.machine import Machine
 from gateway.machines.router import RouterMachine
@@ -99,11 +101,15 @@ class Core:
         settings, guid = self.config.machines[name], guid_of(self.config, name)
         if settings.type == "router":
             return RouterMachine(name, self.timebase, self.patchbay, settings.matrix)
+        if settings.transporter is not None and not settings.has_deck:
+            return AtrWithoutDeck(name, self.timebase, self.patchbay, settings.transporter)
         rate = settings.tape_rate(self.timebase.rate)
         driver = (
             DiscDriver(rate, settings.subunit_id) if settings.subunit == "disc" else TapeDriver()
         )
         transport = build_transport(self.bus, guid, driver, settings, self.timebase)
+        if settings.transporter is not None:
+            return AtrBesideDeck(name, transport, self.patchbay, settings.transporter)
         return DECK_MACHINES[settings.type](name, transport)
 
     def _furnish_patchbay(self) -> None:

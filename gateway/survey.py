@@ -5,7 +5,7 @@ import contextlib
 import os
 import re
 from collections.abc import Awaitable, Callable
-from typing import TypedDict, TypeVar
+from typing import NotRequired, TypedDict, TypeVar
 
 from serial.tools.list_ports import comports
 
@@ -14,6 +14,7 @@ from firewire.avc.changer import name_subunit
 from firewire.avc.general import find_subunits
 from firewire.bus import Node
 from firewire.clock import Clock
+from firewire.enabler.loading import NO_PLUGIN, is_yamaha, load_plugins
 from firewire.fcp import FcpChannel, FcpError
 from firewire.linux import LinuxBus
 from gateway.logs import one_line
@@ -23,12 +24,17 @@ T = TypeVar("T")
 RATE_AT = {50: "25", 60: "29.97df"}
 """The usual timeline rate for a field rate. No deck tells whether it counts drop-frame."""
 
+_AUDIO = {"audio", "music"}
+
 
 class Device(TypedDict):
     guid: str
     vendor: str
     model: str
     subunits: list[str]
+    transporter: NotRequired[str]
+    """The plug-in of a device that sends or receives audio."""
+    note: NotRequired[str]
 
 
 async def survey_linux_bus(ask: Callable[[Node], Awaitable[T]]) -> tuple[list[T], str]:
@@ -39,11 +45,23 @@ async def survey_linux_bus(ask: Callable[[Node], Awaitable[T]]) -> tuple[list[T]
 
 async def describe(node: Node) -> Device:
     names, rom = [], node.rom
-    if rom.is_avc:
+    if rom.is_avc and not is_yamaha(rom):
         with contextlib.suppress(OSError):
             channel = FcpChannel.of(node)
             names = [await name_subunit(channel, each) for each in await find_subunits(channel)]
-    return Device(guid=f"{rom.guid:016x}", vendor=rom.vendor, model=rom.model, subunits=names)
+    device = Device(guid=f"{rom.guid:016x}", vendor=rom.vendor, model=rom.model, subunits=names)
+    if is_yamaha(rom):
+        device["note"] = NO_PLUGIN
+    elif (plugin := load_plugins().match(rom)) and (not plugin.generic or _AUDIO & set(names)):
+        device["transporter"] = plugin.name
+    return device
+
+
+def contents(device: Device) -> str:
+    parts = list(device["subunits"])
+    if "transporter" in device:
+        parts.append(f"Transporter ({device['transporter']})")
+    return device.get("note") or ", ".join(parts) or "no AV/C subunits"
 
 
 def title(device: Device) -> str:

@@ -12,7 +12,7 @@ from firewire.bus import Bus, Node
 from firewire.enabler import views
 from firewire.enabler.device import Device
 from firewire.enabler.hal import Fault, Status
-from firewire.enabler.loading import Plugins, is_yamaha, load_plugins
+from firewire.enabler.loading import NO_PLUGIN, Plugins, is_yamaha, load_plugins
 from firewire.enabler.model import Change, ClockKey, ClockSetting, PlugKey, Wanted
 from firewire.enabler.network import Demand, Network
 from firewire.enabler.plan import Plan, claims_of, plug_key
@@ -61,8 +61,7 @@ class Enabler:
         }
         for guid, node in self._bus.nodes.items():
             if is_yamaha(node.rom):
-                why = "Yamaha's devices are recognised, have no plug-in, and are never written to"
-                found[guid] = views.bare_device(node.rom, self.wanted, None, why)
+                found[guid] = views.bare_device(node.rom, self.wanted, None, NO_PLUGIN)
         return found
 
     def plugs(self) -> dict[PlugKey, views.Plug]:

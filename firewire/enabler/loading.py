@@ -8,6 +8,7 @@ from firewire.enabler.hal import INTERFACE_VERSION, Plugin
 from firewire.rom import ConfigRom, Unit
 
 ENTRY_POINT_GROUP = "esgate.transporters"
+NO_PLUGIN = "Yamaha's devices are recognised, have no plug-in, and are never written to"
 
 _YAMAHA = 0x00A0DE
 _MLAN_UNITS = (Unit(_YAMAHA, 0xFFFFFF), Unit(0x00A02D, 0x000300))

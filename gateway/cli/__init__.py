@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from gateway import __version__
-from gateway.cli import configure, decode, doctor, monitor, scan, send, sequences, serve
+from gateway.cli import configure, decode, doctor, monitor, patch, scan, send, sequences, serve
 from gateway.refusal import StartupError
 
 app = typer.Typer(
@@ -17,7 +17,7 @@ app = typer.Typer(
 )
 for command in (serve.serve, configure.init, configure.check, scan.scan, send.send, decode.decode):
     app.command()(command)
-for part in (monitor, sequences, doctor):
+for part in (monitor, patch, sequences, doctor):
     app.add_typer(part.commands)
 
 

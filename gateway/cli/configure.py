@@ -85,8 +85,12 @@ def describe_port(config: "Config", port: "PortConfig", url: "LineUrl") -> str:
 
 def _describe_machine(machine: "MachineConfig") -> str:
     kind = f"{'an' if machine.type.startswith('a') else 'a'} {machine.type}"
-    if machine.type not in ("vtr", "atr", "telecine"):
-        return kind
+    if machine.type == "router":
+        return f"{kind}: matrix {machine.matrix}, with every plug on the bus and every changer"
+    if machine.transporter is not None:
+        kind += f" with the channels of Transporter {machine.transporter:016x},"
+    if not machine.has_deck:
+        return f"{kind} and no deck"
     latency = machine.latency_ms
     subunit = "the disc subunit of " if machine.subunit == "disc" else ""
     return (

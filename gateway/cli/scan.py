@@ -11,14 +11,13 @@ def scan(as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = 
     """List the 1394 devices, with GUID, vendor, model and subunits."""
     import asyncio
 
-    from gateway.survey import describe, survey_linux_bus, title
+    from gateway.survey import contents, describe, survey_linux_bus, title
 
     devices, hint = asyncio.run(survey_linux_bus(describe))
     if as_json:
         print(json.dumps(devices, indent=2))
     else:
         for device in devices:
-            subunits = ", ".join(device["subunits"]) or "no AV/C subunits"
-            print(f"{device['guid']}  {title(device)}  {subunits}")
+            print(f"{device['guid']}  {title(device)}  {contents(device)}")
     if not devices:
         print(f"No 1394 devices were found. {hint}", file=sys.stderr)

@@ -5,12 +5,13 @@ from pathlib import Path
 
 from esbus.timecode import RATES
 from firewire.bus import Node
+from firewire.enabler.loading import is_yamaha, load_plugins
 from firewire.fcp import FcpChannel
 from firewire.linux import LinuxBus
 from gateway.config.schema import Config
 from gateway.doctor.deck import DeckCheck
 from gateway.doctor.findings import Finding, fault, fine, warning
-from gateway.survey import describe, device_files, title
+from gateway.survey import contents, describe, device_files, title
 from gateway.transports.disc import DiscDriver
 from gateway.transports.tape import TapeDriver
 
@@ -25,7 +26,10 @@ async def check_bus(
     wanted: dict[int | None, str] = {}
     for section in (config.changers, config.machines) if config else ():
         wanted |= {settings.guid: name for name, settings in section.items()}
-    for finding in _check_files(bus):
+    machines = config.machines if config else {}
+    bound = {m.transporter: name for name, m in machines.items() if m.transporter}
+    wanted.update(bound.items())
+    for finding in (*_check_files(bus), *_check_plugins(bus, bound)):
         yield finding
     for guid, name in wanted.items():
         if guid and guid not in bus.nodes:
@@ -35,6 +39,16 @@ async def check_bus(
         may_move = move_tape and (machine is not None or config is None)
         async for finding in _check_device(node, machine, config, move_tape=may_move):
             yield finding
+
+
+def _check_plugins(bus: LinuxBus, bound: dict[int, str]) -> Iterator[Finding]:
+    plugins = load_plugins()
+    for guid, name in bound.items():
+        if (node := bus.nodes.get(guid)) and (is_yamaha(node.rom) or not plugins.match(node.rom)):
+            remedy = "Use a device that `esgate scan` calls a Transporter."
+            yield fault(name, f"device {guid:016x} has no plug-in.", remedy)
+    for name, reason in plugins.failures.items():
+        yield warning(f"plug-in {name}", f"it cannot be used: {reason}.", "Upgrade or remove it.")
 
 
 def _check_files(bus: LinuxBus) -> Iterator[Finding]:
@@ -79,6 +93,9 @@ async def _check_device(
 ) -> AsyncIterator[Finding]:
     device = await describe(node)
     subject, subunits = name or device["guid"], device["subunits"]
+    if "note" in device or "transporter" in device:
+        yield fine(subject, f"{title(device)}; {contents(device)}.")
+        return
     yield fine(subject, f"{title(device)}; subunits: {', '.join(subunits) or 'none'}.")
     if node.rom.is_avc and not subunits:
         yield fault(

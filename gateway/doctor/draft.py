@@ -35,10 +35,14 @@ class _Found:
     def is_changer(self) -> bool:
         return "changer" in self.device["subunits"]
 
+    @property
+    def is_transporter(self) -> bool:
+        return "transporter" in self.device
+
 
 async def draft_config() -> str:
     found, hint = await survey_linux_bus(_ask)
-    if not any(each.subunit or each.is_changer for each in found):
+    if not any(each.subunit or each.is_changer or each.is_transporter for each in found):
         raise StartupError(f"No deck was found. {hint} `esgate doctor` tells more.")
     # By GUID, so that names and addresses do not depend on the order of plugging in.
     return "\n".join(_lines(sorted(found, key=lambda each: each.device["guid"]))) + "\n"
@@ -62,7 +66,11 @@ def _lines(found: Sequence[_Found]) -> Iterator[str]:
     addresses, changers = itertools.count(FIRST_TRIBUTARY, 2), itertools.count(1)
     for each in found:
         name, guid = title(each.device), each.device["guid"]
-        if not (each.subunit or each.is_changer):
+        if "note" in each.device:
+            yield f"\n# {name}, {guid}, is left out: {each.device['note']}."
+        elif each.is_transporter and not each.subunit:
+            yield f'\n# {name} is on the router. An atr can have it: transporter = "{guid}"'
+        elif not (each.subunit or each.is_changer):
             yield f"\n# {name}, {guid}, is left out: it has no tape, disc or changer subunit."
         elif each.hertz not in (hertz, None):
             yield f"\n# {name}, {guid}, is left out: at {each.hertz} Hz it needs another gateway."
@@ -77,6 +85,9 @@ def _lines(found: Sequence[_Found]) -> Iterator[str]:
             drives = f'["{names[-1]}"]' if each.subunit and each.hertz in (hertz, None) else "[]"
             yield f'\n[changers.changer{next(changers)}]  # {name}\nguid = "{guid}"'
             yield f"drives = {drives}  # the machines that it feeds, in the order of its drives"
+    if any(each.is_transporter for each in found):
+        names.append("router")
+        yield f'\n[machines.router]\ntype = "router"\naddress = 0x{next(addresses):04X}'
     if names:
         yield from _port_lines(names)
 

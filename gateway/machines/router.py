@@ -11,8 +11,9 @@ from esbus.table import Field, Item, Keyword, Message
 from firewire.clock import MS
 from firewire.enabler import Change
 from gateway.control.patchbay_calls import Side
-from gateway.machines.events import Plan, clash
+from gateway.machines.events import clash
 from gateway.machines.machine import Machine
+from gateway.machines.plans import Plan
 from gateway.machines.request import Request
 from gateway.machines.router_checks import Checks
 from gateway.machines.router_matrix import Matrix, conflict, coordinates

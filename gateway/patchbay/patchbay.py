@@ -91,6 +91,9 @@ class Patchbay:
         is_input = (plug.kind, plug.direction) == (Kind.AUDIO, Direction.IN)
         return is_input and plug.guid in self._recorders
 
+    def is_connected(self, destination: PlugKey) -> bool:
+        return destination in self._connected
+
     def machine_on(self, guid: int) -> str | None:
         return next((machine.name for machine in self._machines_on(guid)), None)
 
@@ -200,7 +203,7 @@ class Patchbay:
                 source=entries[patch.source].number,
                 destination=n,
                 state=cast(CrosspointState, patch.state.value),
-                connected=key in self._connected,
+                connected=self.is_connected(key),
                 implied=patch.implied,
                 problem=str(patch.refusal) if patch.refusal else None,
             )

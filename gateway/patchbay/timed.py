@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from firewire.clock import SECOND
+from firewire.clock import MS, SECOND
 from firewire.enabler import Change, PatchRefusal, Prepared
 from gateway.patchbay.patchbay import Patchbay
 from gateway.refusal import Refusal
@@ -45,6 +45,14 @@ class Salvos:
         self.compose = compose
         self.permit = permit
         self.pending: dict[tuple[Timeline, int], Salvo] = {}
+
+    async def reported(self) -> None:
+        """Waits, briefly, until the machine has heard of the steps that the engine has written."""
+        clock = self.timebase.clock
+        deadline = clock.now() + self.timebase.rate.frame_ns // 2
+        self.timebase.engine.collect()
+        while any(salvo.written for salvo in self.pending.values()) and clock.now() < deadline:
+            await clock.sleep(MS)
 
     def sender(self, step: object) -> TimedStep:
         return TimedStep(self, step)

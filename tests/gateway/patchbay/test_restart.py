@@ -1,0 +1,90 @@
+"""What comes back after a restart, and what must not."""
+
+import contextlib
+import sqlite3
+
+import pytest
+
+from firewire.enabler import Change, ClockKey, ClockSetting
+from gateway.patchbay.store import keep_stored
+from gateway.refusal import StartupError
+from gateway.storage import DATABASE, open_storage
+from tests.gateway.machines.test_atr_recording import ENABLE, PLAY, STROBE, ready
+from tests.gateway.machines.test_atr_transporter import BOUND
+from tests.support.switcher import DESK, MONITORS, ROUTED, connect, plug_in, sounds
+
+
+@pytest.fixture
+def running(build_studio, tmp_path):
+    @contextlib.asynccontextmanager
+    async def run(toml=ROUTED, before=None):
+        room = await build_studio(toml)
+        if before:
+            await before(room)
+        async with (
+            open_storage(tmp_path, threaded=False) as storage,
+            keep_stored(room.core.patchbay, storage),
+        ):
+            await room.run(1)
+            yield room
+
+    return run
+
+
+async def test_patches_clocks_names_and_numbers_come_back(running):
+    async with running() as room:
+        await plug_in(room, 1, "Late")
+        room.router.send_bytes(connect(22, 8), connect(0, 16), "60 4E 01 01 0016 0001 41")
+        clocks = {ClockKey(MONITORS): ClockSetting(master=ClockKey(DESK))}
+        await room.core.patchbay.apply(Change(clocks=clocks))
+        await room.run(1)
+    await room.core.enabler.close()
+    assert (sounds(room), room.bus.resources.bandwidth_used) == ({}, 0)
+    async with running(before=lambda room: plug_in(room, 2, "Other")) as room:
+        await plug_in(room, 1, "Late")
+        assert sounds(room) == {8: 22, 16: 0}
+        assert room.bus.devices[MONITORS].heard(0) == room.bus.devices[1].played(0)
+        assert room.core.enabler.devices()[MONITORS].clocks[0].source == "SYT"
+        assert room.router.ask("60 42 01 60 43 0016 22 4E") == "23 4E 01 01 00 16 00 01 41"
+
+
+async def test_an_atr_comes_back_patched_but_neither_playing_nor_recording(running):
+    toml = BOUND.format(guid=MONITORS, deck="")
+    for _ in range(2):
+        async with running(toml) as room:
+            assert sounds(room) == {}
+            if not room.core.patchbay.patches:
+                room.router.send_bytes(connect(0, 8), connect(8, 0))
+            await room.run(0.1)
+            room.atr1.send_bytes(ENABLE, ready(1), PLAY, STROBE)
+            await room.run(1)
+            assert sounds(room) == {8: 0, 0: 8}
+
+
+async def test_a_deck_that_is_found_recording_keeps_the_input_that_it_has(running):
+    async def record(room):
+        room.vtr2.send("RECORD MODE SELECT crash_record", "ENTRY")
+        await room.run(2)
+
+    async with running() as room:
+        room.router.send_bytes(connect(0, 1, level=3))
+        await room.run(1)
+    async with running(before=record) as room:
+        assert room.core.patchbay.level(3).crosspoints[1].state == "detached"
+
+
+@pytest.mark.parametrize(
+    ("damage", "complaint"),
+    [
+        ("UPDATE formats SET version = 2", "are in format 2"),
+        ("INSERT INTO patch_settings VALUES ('patches', 'x', '{')", "cannot be read"),
+    ],
+)
+async def test_what_cannot_be_read_is_not_overwritten(running, tmp_path, damage, complaint):
+    async with running():
+        pass
+    with contextlib.closing(sqlite3.connect(tmp_path / DATABASE, isolation_level=None)) as database:
+        database.execute(damage)
+    with pytest.raises(StartupError, match=complaint):
+        async with running():
+            pass
