@@ -75,7 +75,9 @@ class TransporterTracks:
     def recording(self) -> int:
         """One that the device has failed to detach still counts."""
         idle, detached = (PatchState.DETACHED, PatchState.DANGLING), self._enabler.wanted.detached
-        passing = {plug for plug, patch in self._patchbay.patches.items() if patch.state not in idle}
+        passing = {
+            plug for plug, patch in self._patchbay.patches.items() if patch.state not in idle
+        }
         return self._mask(lambda plug: plug in passing and plug not in detached)
 
     def conditions(self) -> Hashable:

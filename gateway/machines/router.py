@@ -69,6 +69,12 @@ class RouterMachine(Machine):
         patchbay.routers.append(self)
         patchbay.changed.connect(self.refresh)
 
+    @property
+    def is_switching(self) -> bool:
+        """Whether a take or a changer's move has been delivered, and has not ended."""
+        task = self._switching.task
+        return bool(self._unfinished or (task and not task.done()))
+
     def status(self) -> dict[str, Any]:
         return super().status() | {"matrix": self._matrix.number}
 
