@@ -192,7 +192,7 @@ async def test_a_recording_deck_keeps_its_input_and_its_cassette(room):
     room.vtr1.send("STD PLAY")
     room.vtr2.send("RECORD MODE SELECT crash_record", "STD PLAY")
     await room.run(1)
-    room.vtr2.send("ENTRY video")
+    room.vtr2.send("ENTRY video+audio1+audio2")
     await room.run(1)
     await send(room, disconnect(ALL, 1, level=3), connect(4, 1, level=4), seconds=5)
     assert room.router.errors() == [OTHER_FAILURE] * 2

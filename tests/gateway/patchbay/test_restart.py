@@ -63,7 +63,7 @@ async def test_an_atr_comes_back_patched_but_neither_playing_nor_recording(runni
 
 async def test_a_deck_that_is_found_recording_keeps_the_input_that_it_has(running):
     async def record(room):
-        room.vtr2.send("RECORD MODE SELECT crash_record", "ENTRY video")
+        room.vtr2.send("RECORD MODE SELECT crash_record", "ENTRY video+audio1+audio2")
         await room.run(2)
 
     async with running() as room:
