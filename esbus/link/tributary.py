@@ -166,7 +166,9 @@ class TributaryLink:
         if byte == Character.ACK:
             self._selected[0].unacknowledged = None
         self._counters.naks += byte == Character.NAK
-        self._state = self._in_select if byte in (Character.ACK, Character.NAK) else self._idle
+        understood = byte in (Character.ACK, Character.NAK)
+        self._selected[0].had_error |= not understood
+        self._state = self._in_select if understood else self._idle
         return ()
 
     def _after_grp(self, byte: int) -> Iterable[Event]:
@@ -182,6 +184,8 @@ class TributaryLink:
     def _damaged(self) -> Iterable[bytes]:
         if self._state in (self._in_block, self._in_select, self._after_grp):
             return self._bad_block()
+        if self._state == self._awaiting_ack:
+            self._selected[0].had_error = True
         # It may have been another's select address, whose block must not be read as addresses.
         self._state = self._idle
         return ()

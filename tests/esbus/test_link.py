@@ -96,6 +96,13 @@ def test_a_block_that_was_not_acknowledged_is_sent_again(instead_of_ack):
     assert line(f"82 80 09 {instead_of_ack} 09 04 09") == "02 01 2D D2 02 01 2D D2 02 01 20 DF"
 
 
+@pytest.mark.parametrize("garbled_ack", ["FF 00 04", "44"])
+def test_a_garbled_ack_shows_as_nak_before_the_block_is_offered_again(garbled_ack):
+    line = Line()
+    line.waiting[0x8280].append(h("2D"))
+    assert line(f"82 80 09 {garbled_ack} {BREAK} 82 81 82 81") == "02 01 2D D2 05 08"
+
+
 def test_esc_hands_the_line_over_until_break():
     assert Line()(f"82 80 03 09 82 81 {BREAK} 82 81") == "04 04"
 
