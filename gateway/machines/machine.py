@@ -7,7 +7,7 @@ left out of the enquiry responses.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
@@ -46,6 +46,8 @@ class Hold:
     holder: str
     broken: Callable[[], None] | None
     """None if the holder's work goes on regardless."""
+    allies: Collection[Controller] = ()
+    """The holder's other controllers, such as its router's, which may change this one's input."""
 
 
 class Machine:
@@ -318,7 +320,8 @@ class Machine:
         return commands
 
     def _is_stranger(self, controller: Controller) -> bool:
-        return self._hold is not None and self._hold.controller is not controller
+        hold = self._hold
+        return hold is not None and controller not in (hold.controller, *hold.allies)
 
     def _held(self, hold: Hold) -> Refusal:
         remedy = "STOP aborts that" if hold.broken else "Wait until that is done"
