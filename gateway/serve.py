@@ -36,8 +36,9 @@ async def serve(config: Config, state: Path | None, ready: Callable[[Core, str],
         stack.enter_context(listener)
         core = Core(config, clock)
         stack.push_async_callback(core.close)
-        await core.start()
+        await core.meet_devices()
         server = await stack.enter_async_context(control_server(core, state))
+        await core.open_ports()  # last, so that what was stored is in place for the first command
         web = asyncio.create_task(keep_web_running(listener, config.web, server, clock))
         stack.callback(web.cancel)
         for deck in core.decks.values():
