@@ -78,8 +78,7 @@ def test_names_stay_text_and_a_lack_is_explained(gateway, open_view, page):
     markup = "<img src=x onerror=alert(1)>"
     status = gateway.machine() | {"held_by": markup, "unsupported": {"step": "it has no steps"}}
     about = {"rate": "25", "simulated": True}
-    router = {"name": "patch", "type": "router", "online": True, "state": "ready"}
-    topics = {"machines": {"vtr1": status, "patch": router}, "gateway": {"about": about}}
+    topics = {"machines": {"vtr1": status}, "gateway": {"about": about}}
     snapshot = json.dumps({"type": "snapshot", "role": "control", "topics": topics})
 
     def answer(socket):
@@ -90,7 +89,6 @@ def test_names_stay_text_and_a_lack_is_explained(gateway, open_view, page):
     open_view(gateway, "machines", CONTROL)
     vtr1 = page.get_by_role("region", name="vtr1")
     expect(vtr1.get_by_text(f"Held by {markup}")).to_be_visible()
-    expect(page.get_by_role("region", name="patch")).to_contain_text("Ready")
     assert vtr1.locator("img").count() == 0
     expect(vtr1.get_by_role("button", name="Stop")).to_be_enabled()
     vtr1.get_by_role("button", name="One frame on").click(force=True)

@@ -17,6 +17,7 @@ running = shared_gateway(
     machines.recorder = { type = "vtr" }
     machines.atr1 = { type = "atr", sim = { inserts = true } }
     machines.tk1 = { type = "telecine" }
+    machines.patch = { type = "router", matrix = 3 }
     """
 )
 
@@ -140,3 +141,10 @@ def test_a_telecine_slider_moves_its_magnitude_by_the_chosen_transition(gateway,
     expect(slider).to_have_value("0")
     button(region(page, "tk1"), "One frame on").click()
     expect(region(page, "tk1").get_by_role("timer")).to_have_text("01:00:00:01")
+
+
+def test_a_router_s_card_leads_to_the_patch_bay(gateway, page):
+    router = region(page, "patch")
+    expect(router.get_by_role("listitem")).to_have_text(["Matrix 3", "Ready"])
+    router.get_by_role("link", name="Patch bay").click()
+    expect(page.get_by_role("grid")).to_be_visible()

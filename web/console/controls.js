@@ -21,6 +21,14 @@ export class Controls {
     setText(this.message, text);
   }
 
+  /** For controls that are drawn afresh each time: they share this line, and are then let go. */
+  drawOnce(draw) {
+    const passing = Object.assign(new Controls(), { message: this.message });
+    const drawn = draw(passing);
+    passing.show();
+    return drawn;
+  }
+
   /** The result of `work()`, or undefined once its problem has been told. */
   async attempt(work) {
     this.say("");

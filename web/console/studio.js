@@ -52,6 +52,14 @@ class Studio {
     return this.#order({ run, command });
   }
 
+  patch(change) {
+    return this.#order({ type: "patch", ...change });
+  }
+
+  identify(device, on) {
+    return this.#order({ type: "identify", device, on });
+  }
+
   start() {
     setInterval(() => this.#checkPulse(), PING_MS);
     this.connect();

@@ -4,5 +4,6 @@
 export const VIEWS = [
   { id: "machines", title: "Machines" },
   { id: "sequences", title: "Sequences" },
+  { id: "patchbay", title: "Patch bay" },
   { id: "traffic", title: "Traffic" },
 ];

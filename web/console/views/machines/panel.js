@@ -134,7 +134,8 @@ export class Panel extends Controls {
       number <= 9 && h("kbd", { "aria-hidden": "true" }, String(number)),
       h("h2", {}, this.status.name),
       h("span", { class: "caption" }, this.type.title),
-      flags);
+      flags,
+      this.type.link && h("a", { href: this.type.link[0] }, this.type.link[1]));
   }
 
   #display() {

@@ -1,7 +1,7 @@
 // For each type of machine: the parts of its panel, perhaps a wide card beneath the panels, and
 // its dialect's words for what they do.
 
-import { sentence } from "../../dom.js";
+import { counted, sentence } from "../../dom.js";
 import { grade } from "./grade.js";
 import { locator } from "./locator.js";
 import { record } from "./record.js";
@@ -44,5 +44,11 @@ export const TYPES = {
     annex: grade,
     flags: ({ selections }) => [selections.freeze === "on" && ["Frozen", "busy"]],
     step: (frames) => ({ command: "step", frames }),
+  },
+  router: {
+    title: "Routing switcher",
+    parts: [],
+    link: ["#patchbay", "Patch bay"],
+    flags: ({ matrix, pending }) => [[`Matrix ${matrix}`], pending.events > 0 && [counted(pending.events, "timed event"), "busy"]],
   },
 };
