@@ -130,13 +130,21 @@ class Matrix:
             return [take.destination]
         if not take.connects or take.source is None:
             return level.destinations
-        source = level.sources[take.source]
-        return [n for n, plug in level.destinations.items() if _can_feed(level, source, plug)]
+        return [n for n in level.destinations if self._is_available(level, take.source, n)]
 
     def _is_void(self, level: Level, take: Take) -> bool:
         assert take.source is not None
-        source, numbers = level.sources[take.source], self._destinations(level, take)
-        return not any(_can_feed(level, source, level.destinations[n]) for n in numbers)
+        numbers = self._destinations(level, take)
+        return not any(self._is_available(level, take.source, n) for n in numbers)
+
+    def _is_available(self, level: Level, source: int, destination: int) -> bool:
+        """To a wildcard. A deck takes neither its own stream nor one of another format."""
+        if not level.destinations[destination].online:
+            return False
+        key = self._patchbay.key
+        return level.kind != "stream" or not self._patchbay.enabler.obstacle(
+            key(level, "source", source), key(level, "destination", destination)
+        )
 
     # Fields
 
@@ -180,11 +188,6 @@ class Matrix:
 
     def _place(self, level: Level) -> dict[str, Any]:
         return {"matrix": self.number, "level": level.number}
-
-
-def _can_feed(level: Level, source: PlugStatus, destination: PlugStatus) -> bool:
-    is_loop = level.kind == "stream" and source.device == destination.device
-    return destination.online and not is_loop
 
 
 def _limits(side: Mapping[int, PlugStatus]) -> tuple[int, int]:

@@ -81,3 +81,13 @@ async def test_a_reader_cannot_patch(studio, build_web):
     socket.send(type="patch", id=1, patches=[{"source": 0, "destination": 8}])
     assert (await socket.until(id=1))["problem"]["status"] == 403
     assert sounds(studio) == {}
+
+
+async def test_the_router_takes_commands_as_any_machine_does(studio, web):
+    take = {"machine": "router", "matrix": 1, "level": 1, "destination": 8}
+    assert (await web.command("connect_crosspoint", source=3, **take))["status"] == "finished"
+    await web.command("connect_crosspoint", source=4, at="00:00:05:00", **take)
+    assert sounds(studio) == {8: 3}
+    await studio.run(5)
+    assert sounds(studio) == {8: 4}
+    assert (await web.get("/machines/router"))["online"]

@@ -171,6 +171,8 @@ async def test_the_level_wildcard_switches_signals_and_moves_no_cassette(room):
     await send(room, connect(0, 1, level=0xFF), seconds=1)
     for level in (1, 2, 3):
         assert await read(room, "47", level, 1) == h(f"23 47 01 0{level} 0001 0001 0000")
+    await send(room, connect(2, 0, level=0xFF), connect(0, ALL, level=3), seconds=1)
+    assert await read(room, "47", 3, 0) == h("23 47 01 03 0000 0000")
     await send(room, "43 FF FF FFFF FFFF", seconds=30)
     assert room.bus.resources.bandwidth_used == 0
     assert (room.deck1.cassette.reel, room.deck2.cassette.reel) == ("vtr1", "vtr2")
