@@ -32,7 +32,7 @@ class _Arm:
 async def secured(deck: DeckMachine, changer: str, by: Controller | None) -> AsyncIterator[None]:
     """Raises unless the deck is seen not to record, and is free or held by `by`."""
     # An arm in motion cannot be called back, so a STOP does not end this hold.
-    hold = Hold(_Arm(), f"changer {changer}", broken=lambda: None)
+    hold = Hold(_Arm(), f"changer {changer}", broken=None)
     try:
         deck.hold(hold)
     except Refusal as refusal:

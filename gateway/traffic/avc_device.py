@@ -51,6 +51,7 @@ _STATES = {
     tape.REWIND: "rewind",
     tape.FAST_FORWARD: "fast forward",
 }
+_DESCRIPTOR_ACCESS = (0x08, 0x09)  # a changer and a disc are polled with these
 _REFUSALS = (ResponseCode.REJECTED, ResponseCode.NOT_IMPLEMENTED)
 _STATUS_ANSWERS = (ResponseCode.STABLE, ResponseCode.IN_TRANSITION)
 
@@ -62,13 +63,14 @@ class AvcDecoder:
         self._state = b""
 
     def feed(self, data: bytes, incoming: bool) -> Iterator[Reading]:
-        """STATUS and its answer are routine, but for a transport state that is new."""
+        """Polls and their answers are routine, but for a transport state that is new."""
         if len(data) < 3 or data[0] not in _CODES:
             yield Reading(data, f"{data.hex(' ').upper()} is no AV/C frame", fault=True)
             return
         if not incoming:
             self._polling = data[0] == Ctype.STATUS
         routine = self._polling and data[0] in (Ctype.STATUS, *_STATUS_ANSWERS, *_REFUSALS)
+        routine |= data[2] in _DESCRIPTOR_ACCESS
         is_state = _is_tape(data) and data[2] in list(tape.Mode)
         if is_state and data[0] in _STATUS_ANSWERS and self._polling:
             routine, self._state = data == self._state, data

@@ -145,6 +145,14 @@ async def test_only_its_holder_changes_a_held_decks_tape(studio):
     assert (studio.deck1.cassette.reel, machine.status()["held_by"]) == ("A", "a sequence")
 
 
+async def test_a_deck_that_the_arm_holds_does_not_offer_stop_as_a_remedy(studio):
+    move = asyncio.create_task(studio.library.load("A", "vtr1"))
+    await studio.until(lambda: studio.library.moving)
+    with pytest.raises(Refusal, match=r"held by changer library\. Wait"):
+        studio.core.machines["vtr1"].hold(Hold(object(), "a sequence", None))
+    await move
+
+
 async def test_nothing_starts_while_the_arm_moves_even_if_the_caller_has_gone(studio):
     move = asyncio.create_task(studio.library.load("A", "vtr1"))
     await studio.until(lambda: studio.library.moving)

@@ -63,6 +63,13 @@ def test_what_goes_wrong_on_a_line_is_a_fault():
     ]
 
 
+def test_reading_a_changers_lists_is_routine_and_its_moves_are_not():
+    opened, read, move = "40 08 00 01 00", "40 09 00 FF 00 0000 0000", "40 45 0001 F010"
+    chunks = (f">00 {opened}", f"09 {opened}", f">00 {read}", f"0A {read}", f">00 {move}")
+    (text,) = shown(decoded(DECK, *chunks))
+    assert text.endswith("MOVE VOLUME 00 01 F0 10")
+
+
 def test_blocks_and_segments_are_opened():
     blocks = (block(h(data)).hex() for data in ("06 01 43 04 01 4E 01", "05 00 00 10 00"))
     assert shown(decoded(TRIBUTARY, f"{BREAK} 82 80", *blocks)) == [
