@@ -14,6 +14,7 @@ from esbus.table import Message
 from esbus.timecode import Timecode
 from firewire.clock import MS, SECOND
 from gateway.machines.deck_machine import DeckMachine
+from gateway.machines.router import RouterMachine
 from gateway.refusal import Cause, Refusal
 from gateway.sequences.crew import listening
 from gateway.sequences.job import Job
@@ -115,11 +116,17 @@ class CueRun(Job):
             self._arm(cue, cue.frame + shift, lead)
         if self._pending:
             await self._wait_for(self._pending[-1].frame, -2 * _TICK)
-        await self.crew.until(
-            lambda: all(deck.motion.level is not SuccessLevel.TRYING for deck in self._decks),
-            self.clock.now() + LAST_MOVES_PATIENCE,
-        )
+        deadline = self.clock.now() + LAST_MOVES_PATIENCE
+        while self._is_busy() and self.clock.now() < deadline:
+            await self.crew.sleep_until(self.clock.now() + _TICK)
         self._retire()
+
+    def _is_busy(self) -> bool:
+        """Whether a cue that has been sent may yet fail."""
+        machines = (member.machine for member in self.crew.members.values())
+        return any(deck.motion.level is SuccessLevel.TRYING for deck in self._decks) or any(
+            isinstance(machine, RouterMachine) and machine.is_switching for machine in machines
+        )
 
     async def _wait_for(self, frame: int, ahead: int, upcoming: Cue | None = None) -> None:
         while self._paused_at or self.clock.now() < self._when(frame) - ahead:

@@ -3,11 +3,12 @@
 import math
 
 from esbus.codec import decode
-from esbus.dialects import vtr
+from esbus.dialects import ROUTER, router, vtr
 from esbus.errors import DecodeError
 from gateway.changers.changer import Changer
 from gateway.core import Core
-from gateway.machines.machine import FIRST_TYPE_SPECIFIC, Machine
+from gateway.machines.machine import FIRST_TYPE_SPECIFIC
+from gateway.machines.router_matrix import Matrix
 from gateway.machines.vtr import VtrMachine
 from gateway.machines.vtr_recording import VtrRecordRules
 from gateway.refusal import Cause, Refusal
@@ -15,6 +16,7 @@ from gateway.sequences.attempt import CHANNELS
 from gateway.sequences.runs import ChangerFacts, DeckFacts, Facts, MessageFacts, VolumeFacts
 from gateway.transports import moves
 
+_TAKES = (router.CONNECT_CROSSPOINT, router.DISCONNECT_CROSSPOINT)
 _SELECTIONS = {"video": CHANNELS["video"], "audio": CHANNELS["audio"]}
 _SELECTIONS["audio+video"] = sum(CHANNELS.values())
 
@@ -37,14 +39,16 @@ def gather_facts(core: Core, changer: str | None) -> Facts:
     return facts
 
 
-def judge(machine: Machine | None, wire: str) -> MessageFacts:
-    if machine is None:
+def judge(core: Core, name: str, wire: str) -> MessageFacts:
+    if (machine := core.machines.get(name)) is None:
         return MessageFacts(refusal="there is no such machine.")
     try:
         (message,) = decode(bytes.fromhex(wire), machine.dialect)
         if message.keyword.wire[0] < FIRST_TYPE_SPECIFIC:
             return MessageFacts(refusal=f"{message.keyword.name} cannot be a cue.")
         machine.check(message)
+        if machine.dialect is ROUTER and message.keyword in _TAKES:
+            Matrix(core.patchbay, core.config.machines[name].matrix).takes(message)
     except (DecodeError, ValueError, Refusal) as error:
         return MessageFacts(refusal=str(error))
     return MessageFacts(

@@ -41,7 +41,7 @@ class Displaced(BaseModel):
         plug = PlugKey.parse(self.input)
         return Change(
             patches={plug: PlugKey.parse(self.source) if self.source else None},
-            attached={plug: False} if self.detached else {},
+            attached={plug: not self.detached},
             streaming=dict.fromkeys(self.stopped, False),
         )
 

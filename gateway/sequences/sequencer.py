@@ -86,8 +86,9 @@ class Sequencer:
     async def _recover(self, run: Run, armed: list[str]) -> None:
         await self._stop_recordings(run, armed)
         await self._core.enabler.settled()
-        # A new run may be using the connection by now.
-        is_free = not any(run.options.recorder in job.run.machines for job in self._jobs.values())
+        # Someone else may be using the connection by now.
+        recorder = self._core.decks.get(run.options.recorder or "")
+        is_free = recorder and not (recorder.status()["held_by"] or recorder.is_recording)
         if is_free and (displaced := await self._store.displaced(run.id)):
             if failure := await displaced.put_back(self._core.enabler):
                 run.notes.append(failure)
@@ -113,8 +114,7 @@ class Sequencer:
         return gather_facts(self._core, call.changer).model_dump(mode="json")
 
     async def _judge_messages(self, call: calls.JudgeMessages) -> list[dict[str, Any]]:
-        machines = self._core.machines
-        return [judge(machines.get(name), wire).model_dump() for name, wire in call.messages]
+        return [judge(self._core, name, wire).model_dump() for name, wire in call.messages]
 
     async def _start(self, call: calls.StartRun) -> dict[str, Any]:
         run, machines = call.run, {}

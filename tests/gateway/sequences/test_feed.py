@@ -122,7 +122,8 @@ async def test_a_restart_puts_back_what_an_interrupted_run_displaced(
         shutil.copytree(before, tmp_path / "after")
         stored = studio.core.enabler.wanted
     studio = await build_studio(NO_CABLES)
-    await studio.core.enabler.apply(Change(stored.patches))
+    await studio.core.enabler.apply(Change(stored.patches, {recorder: False}))
     async with edit_suite(studio, tmp_path / "after"):
         await studio.run(seconds=5)
-    assert studio.core.enabler.wanted.patches == {recorder: earlier}
+    (patch,) = studio.core.enabler.patches().values()
+    assert (patch.source, patch.state) == (earlier, "live")
