@@ -184,7 +184,7 @@ class Crew:
         machine = member.machine
         if machine.is_recording:
             raise member.named(Refusal(Cause.WRONG_STATE, "it is recording. Stop it first."))
-        hold = Hold(member, holder, lambda: stopped(machine.name))
+        hold = Hold(member, holder, lambda: stopped(machine.name), list(self.members.values()))
         try:
             machine.hold(hold)
         except Refusal as refusal:
