@@ -20,7 +20,9 @@ class Mode(StrEnum):
 class Options(BaseModel):
     """A cue list takes only `first` and `last`."""
 
-    model_config = ConfigDict(extra="forbid")
+    model_config = ConfigDict(
+        extra="forbid", json_schema_extra={"examples": [{"player": "vtr1", "recorder": "vtr2"}]}
+    )
 
     mode: Mode = Field(
         default=Mode.PREVIEW, description="Nothing is recorded unless this says `record`."
