@@ -3,7 +3,7 @@
 import json
 from typing import Annotated, Any
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from esbus import codec
 from esbus.dialects import DIALECTS, atr, telecine, vtr
@@ -25,6 +25,9 @@ _WAYS_OUT = (vtr.STOP, vtr.EXIT, atr.STOP, atr.RECORD_EXIT, telecine.STOP)
 
 
 class When(BaseModel):
+    # With a misspelt `at`, an ENTRY would go at once.
+    model_config = ConfigDict(extra="forbid")
+
     wait: Annotated[
         float | None,
         Field(
@@ -83,7 +86,7 @@ async def run_command(
         message = codec.from_json(command, dialect)
         wire = codec.encode(message).hex()
     except NotationError as error:
-        raise Problem(422, f"{error}.") from None
+        raise Problem(422, f"{error}.".replace("?.", "?")) from None
     if at is not None:
         if wait is not None:
             raise Problem(422, "a command takes `wait` or `at`, not both.")

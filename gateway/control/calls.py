@@ -73,5 +73,6 @@ class ReadMetrics(Call):
     """Returns Prometheus's text format."""
 
 
-def pack(message: dict[str, Any]) -> bytes:
-    return json.dumps(message, separators=(",", ":")).encode() + b"\n"
+def pack(message: dict[str, Any], *, strict: bool = False) -> bytes:
+    """If `strict`, half a surrogate pair raises `UnicodeEncodeError`."""
+    return json.dumps(message, separators=(",", ":"), ensure_ascii=not strict).encode() + b"\n"

@@ -52,8 +52,10 @@ class CoreClient:
             args = call.model_dump(mode="json")
             by = None if call.keeps else asyncio.get_running_loop().time() + CALL_TIMEOUT
             request = {"id": number, "call": type(call).__name__, "args": args, "by": by}
-            self._writer.write(pack(request))
+            self._writer.write(pack(request, strict=True))
             reply = await asyncio.wait_for(self._waiting[number], timeout)
+        except UnicodeEncodeError:
+            raise Refusal(Cause.INVALID_ARGUMENT, "some of its text is not Unicode.") from None
         except TimeoutError:
             raise CoreUnavailableError("the core does not answer.") from None
         finally:

@@ -162,10 +162,12 @@ def test_a_bad_file_is_explained_and_a_list_is_deleted(gateway, view):
 
 def test_a_read_token_watches_a_run_and_can_steer_nothing(gateway, open_view, page):
     cues = CUES.replace("Half an hour", "Watched")
+    open_view(gateway, "sequences", READ)
     sequence = gateway.http.post("/api/v1/sequences?name=watched.toml", content=cues).json()["id"]
     gateway.http.post(f"/api/v1/sequences/{sequence}/runs", json={})
-    open_view(gateway, "sequences", READ)
+    region(page, "Lists").get_by_role("button", name="Watched").click()
     expect(rows(page)).to_have_count(2)
+    expect(page.locator(".playhead")).to_be_visible()
     for name in ("Add a list…", "Run", "Arm", "Delete", "Pause", "Abort"):
         expect(button(page, name)).to_have_attribute("title", "This token may only read.")
     button(page, "Abort").click(force=True)

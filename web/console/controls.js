@@ -1,6 +1,6 @@
 // Controls that know why they are disabled, and the line on which they say so.
 
-import { bar, h, setAttribute, setText, whyBarred } from "./dom.js";
+import { bar, h, setAttribute, setText, whyBarred, worded } from "./dom.js";
 
 const ARMED_MS = 10_000;
 
@@ -18,7 +18,7 @@ export class Controls {
   }
 
   say(text) {
-    setText(this.message, text);
+    setText(this.message, worded(text));
   }
 
   /** For controls that are drawn afresh each time: they share this line, and are then let go. */

@@ -82,6 +82,11 @@ export function sentence(text) {
   return text.charAt(0).toUpperCase() + text.slice(1).replaceAll("_", " ");
 }
 
+/** The gateway's errors start in lower case. One that starts with a name is left alone. */
+export function worded(text) {
+  return text?.replace(/^(?=(a|an|another|it|no|nobody|the|there|this) )./, (letter) => letter.toUpperCase());
+}
+
 /** Resolves once the sheet applies: `await useStyles(new URL("view.css", import.meta.url))`. */
 export function useStyles(href) {
   return new Promise((onload) => {

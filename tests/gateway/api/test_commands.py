@@ -71,6 +71,12 @@ async def test_a_time_in_the_past_is_refused_but_midnight_is_not_the_past(studio
     assert studio.deck1.state == PLAYING
 
 
+async def test_a_misspelt_time_does_not_send_the_command_at_once(studio, web):
+    path = "/machines/vtr1/commands?time=10:00:00:00"
+    response = await web.http.post(path, json={"command": "std_play"})
+    assert response.status_code == 422 and studio.controls() == []
+
+
 async def test_events_and_procedures_are_listed_and_cancelled(studio, web):
     studio.vtr1.send("DEFINE EVENT 255 TIMELINE TIME 02:00:00:00 STOP")
     assert (await web.command("std_play", at="00:00:05:00"))["event"] == 254

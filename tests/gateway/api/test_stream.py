@@ -57,6 +57,7 @@ async def test_nonsense_is_answered_and_the_stream_goes_on(web):
         ('{"type": []}', "subscribe or ping"),
         ('{"type": "subscribe", "topics": [{}]}', "topics: "),
         ('{"id": "\\ud800", "command": "stop", "machine": {}}', "no machine"),
+        ('{"command": "abort", "run": "\\ud800"}', "not Unicode"),
         ('{"command": "stop", "machine": "vtr1", "wait": "long"}', "wait: "),
     ]:
         socket.send(text)

@@ -21,5 +21,6 @@ export function mount(root, signal) {
   });
   bench.onShow(() => bench.sheet?.show());
   root.append(library(bench, signal), h("div", { class: "stack" }, runCards(bench), bench.message, open));
-  for (const topic of ["sequences", "machines"]) studio.watch(topic, (_, key) => bench.follow(key), signal);
+  studio.watch("sequences", (_, id) => bench.follow(id), signal);
+  for (const topic of ["machines", "changers"]) studio.watch(topic, () => bench.show(), signal);
 }

@@ -38,9 +38,17 @@ export class Bench extends Controls {
     return studio.topics.sequences?.[this.#runId] ?? this.#stored.get(this.#runId) ?? null;
   }
 
-  /** The stream has brought one change, or with no `key` perhaps anything. */
-  follow(key) {
-    if (!key && studio.live) this.#catchUp();
+  /** Of the open list, whoever started it. */
+  get liveRun() {
+    return this.runs.find((run) => run.sequence === this.list?.id && !hasEnded(run)) ?? null;
+  }
+
+  /** The stream has brought news of one run, or with no `id` perhaps of anything. */
+  follow(id) {
+    const run = studio.topics.sequences?.[id];
+    if (!id && studio.live) this.#catchUp();
+    if (id && !(run && this.#stored.has(id))) this.#listAll(); // another client has been at work
+    if (run) this.#stored.set(id, run);
     this.#fetchReport();
     this.show();
   }

@@ -2,7 +2,6 @@
 
 import { request } from "../../api.js";
 import { studio } from "../../studio.js";
-import { hasEnded } from "./bench.js";
 
 export class Checker {
   /** The gateway's answer for the options as they stand, or null. */
@@ -18,8 +17,7 @@ export class Checker {
   }
 
   update() {
-    const isRunning = this.bench.runs.some((run) => run.sequence === this.listId && !hasEnded(run));
-    const obstacle = studio.whyPowerless ?? (isRunning ? "It is running." : this.options.whyInvalid());
+    const obstacle = studio.whyPowerless ?? (this.bench.liveRun ? "It is running." : this.options.whyInvalid());
     const question = obstacle ?? JSON.stringify([this.options.read(), circumstances()]);
     if (question === this.#asked) return;
     [this.check, this.whyNone, this.#asked] = [null, obstacle ?? "Checking…", null];

@@ -2,7 +2,7 @@
 
 import { fetchApi } from "../../api.js";
 import { Controls } from "../../controls.js";
-import { counted, h, sentence, setAttribute, setText } from "../../dom.js";
+import { counted, h, sentence, setAttribute, setText, worded } from "../../dom.js";
 import { studio } from "../../studio.js";
 import { NO_TIMECODE } from "../../timecode.js";
 import { hasEnded } from "./bench.js";
@@ -100,7 +100,7 @@ class RunCard extends Controls {
     const detail = h("p", { class: "detail toned", role: "alert" });
     this.onShow(({ load, state, detail: why, calibration }) => {
       const pausing = state === "pausing" && "It pauses after this edit.";
-      setText(detail, load ? `Load reel ${load.reel} into ${load.player}.` : pausing || why || calibration?.verdict);
+      setText(detail, load ? `Load reel ${load.reel} into ${load.player}.` : pausing || worded(why) || calibration?.verdict);
     });
     return detail;
   }

@@ -3,7 +3,6 @@
 import { Controls } from "../../controls.js";
 import { badge, counted, h, redraw, sentence, setAttribute, setText } from "../../dom.js";
 import { studio } from "../../studio.js";
-import { hasEnded } from "./bench.js";
 import { Checker } from "./check.js";
 import { optionsForm } from "./options.js";
 import { STATUS_TONES, Table } from "./table.js";
@@ -22,14 +21,14 @@ export function sheet(bench) {
 
   controls.onShow(() => {
     checker.update();
-    const { report, run } = bench;
+    const { report, liveRun } = bench;
     if (drawnCheck !== checker.check || drawnReport !== report) {
       [drawnCheck, drawnReport] = [checker.check, report];
       const tones = tonesOf(checker.check, report);
       timeline.tint(tones);
       table.fill(report, tones);
     }
-    timeline.follow(run && !hasEnded(run) && studio.live ? run : null);
+    timeline.follow(studio.live ? liveRun : null);
   });
   return h("div", { class: "stack" },
     h("section", { class: "card stack", "aria-label": "List" },
