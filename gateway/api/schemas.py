@@ -125,7 +125,8 @@ def _plain(kind: kinds.Kind) -> tuple[Schema, Any]:
             return {"type": "array", "items": {"type": "string", "enum": names}}, names[:1]
         case kinds.NamedCode():
             number = {"type": "integer", "minimum": kind.low, "maximum": kind.high}
-            return {"anyOf": [number, {"type": "string", "enum": list(kind.names)}]}, 1
+            example = 1 if 1 in kind.valid else kind.valid[0]
+            return {"anyOf": [number, {"type": "string", "enum": list(kind.names)}]}, example
         case kinds.Number():
             return {"type": "integer", "minimum": kind.low, "maximum": kind.high}, 1
         case kinds.Choice():
