@@ -198,3 +198,10 @@ async def test_auto_control_is_listed_and_creset_restores_everything(suite):
     suite.tk1.send_bytes("21")
     await suite.run(seconds=1)
     assert suite.tk1.ask("22 01 81 B0 71 02") == "23 01 81 01 02 B0 80 00 71 00 02"
+
+
+@pytest.mark.parametrize(("good", "bad"), [("73 A8", "73 99"), ("7D 21 01", "7D 31 01")])
+async def test_a_selection_with_an_undefined_nibble_is_refused(suite, good, bad):
+    suite.tk1.send_bytes(good)
+    assert suite.tk1.ask(bad) == f"29 05 {len(h(bad)):02X} {bad}"
+    assert suite.tk1.ask(f"22 {good[:2]}") == f"23 {good}"
