@@ -16,7 +16,7 @@ from gateway.control.traffic_calls import MAX_BATCH, Partner, ReadTraffic, Sourc
 from gateway.core import Core
 from gateway.ports.line import Line
 from gateway.ports.port import Port
-from gateway.simulation import guid_of
+from gateway.simulation import changer_guid, guid_of
 
 MAX_CHUNKS = 4096
 LEASE = 2 * SECOND
@@ -80,6 +80,7 @@ class Tap:
         config = self._core.config
         if isinstance(source, Node):
             names = [name for name in config.machines if guid_of(config, name) == source.rom.guid]
+            names += [n for n in config.changers if changer_guid(config, n) == source.rom.guid]
             return Source(side="avc", machines=names, we_ask=True)
         assert port
         if port.config.protocol == "sony9pin":
