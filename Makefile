@@ -3,8 +3,13 @@ BIN := .venv/bin
 READY := .venv/.installed
 ENGINE_SOURCES := native/timeline.c native/schedule.c
 STRICT_C := -std=c11 -g -pthread -Wall -Wextra -Werror
+# Older sanitizers cannot map their memory under the address randomisation of newer kernels.
+FIXED_ADDRESSES = $(shell setarch -R true 2> /dev/null && echo setarch -R)
+FUZZ_SECONDS ?= 30
+LIBFUZZER = -max_total_time=$(FUZZ_SECONDS) -max_len=512 -verbosity=0 -print_funcs=0 -print_final_stats=1 \
+	-artifact_prefix=build/fuzz/engine- build/fuzz/engine
 
-.PHONY: run test test-c lint docs bench clean
+.PHONY: run test test-c fuzz fuzz-c soak lint docs bench clean
 
 run: $(READY)
 	$(BIN)/esgate serve
@@ -17,6 +22,27 @@ test-c:
 	$(CC) $(STRICT_C) -fsanitize=address,undefined -fno-sanitize-recover=all \
 		$(ENGINE_SOURCES) native/tests/test_timeline.c -o build/test_timeline
 	build/test_timeline
+	$(CC) $(STRICT_C) -fsanitize=thread \
+		$(ENGINE_SOURCES) native/tests/test_timeline.c -o build/test_timeline_threads
+	$(FIXED_ADDRESSES) build/test_timeline_threads
+
+fuzz: fuzz-c $(READY)
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[fuzz]'
+	$(BIN)/python -m fuzz --seconds $(FUZZ_SECONDS)
+
+fuzz-c:
+	@command -v clang > /dev/null || { echo "Install clang and its libclang-rt package."; exit 1; }
+	mkdir -p build/fuzz/engine
+	clang $(STRICT_C) -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
+		$(ENGINE_SOURCES) fuzz/engine.c -o build/fuzz_engine
+	$(FIXED_ADDRESSES) build/fuzz_engine $(LIBFUZZER)
+	clang $(STRICT_C) -O1 -fsanitize=fuzzer,thread -DTHREADED \
+		$(ENGINE_SOURCES) fuzz/engine.c -o build/fuzz_engine_threads
+	TSAN_OPTIONS=halt_on_error=1 $(FIXED_ADDRESSES) build/fuzz_engine_threads $(LIBFUZZER)
+
+soak: $(READY)
+	$(BIN)/python -m benchmarks.soak virtual
+	$(BIN)/python -m benchmarks.soak real
 
 lint: $(READY)
 	$(BIN)/ruff check .

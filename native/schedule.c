@@ -60,10 +60,7 @@ static void settle(schedule *s, uint32_t index, heap_node node)
 
 static int64_t deadline_of(int64_t origin, int64_t position)
 {
-    int64_t deadline;
-    if (origin == SCHEDULE_NEVER || __builtin_add_overflow(origin, position, &deadline))
-        return SCHEDULE_NEVER;
-    return deadline;
+    return origin == SCHEDULE_NEVER ? SCHEDULE_NEVER : schedule_sum(origin, position);
 }
 
 schedule *schedule_create(uint32_t slots, uint32_t timelines)

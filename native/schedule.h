@@ -12,6 +12,13 @@
 
 typedef struct schedule schedule;
 
+/* Sums of times stop at the ends of their range. */
+static inline int64_t schedule_sum(int64_t a, int64_t b)
+{
+    int64_t sum;
+    return __builtin_add_overflow(a, b, &sum) ? (a < 0 ? INT64_MIN : INT64_MAX) : sum;
+}
+
 /* All memory is taken here. Timelines start stopped. NULL if there is not enough. */
 schedule *schedule_create(uint32_t slots, uint32_t timelines);
 void schedule_destroy(schedule *s);

@@ -70,7 +70,7 @@ static tl_outcome attempt(tl_engine *e, const tl_action *action, tl_report *repo
     if (action->role == TL_ENTRY) {
         if (!e->permits[action->permit].granted)
             return TL_NOT_PERMITTED;
-        if (report->scheduled < report->actual - action->tolerance)
+        if (report->actual > schedule_sum(report->scheduled, action->tolerance))
             return TL_TOO_LATE;
     }
     /* If the refresh fails, the last known generation is still the best try. */
@@ -152,7 +152,7 @@ static void *fire_on_time(void *engine)
         int64_t deadline = e->awaited = schedule_next_deadline(e->schedule);
         if (deadline == SCHEDULE_NEVER) {
             pthread_cond_wait(&e->earlier_deadline, &e->lock);
-        } else if (deadline > monotonic_now() + e->spin) {
+        } else if (deadline > schedule_sum(monotonic_now(), e->spin)) {
             int64_t wake = deadline - e->spin;
             struct timespec until = {wake / NS_PER_SECOND, wake % NS_PER_SECOND};
             pthread_cond_timedwait(&e->earlier_deadline, &e->lock, &until);
@@ -223,11 +223,11 @@ void tl_destroy(tl_engine *e)
     free(e);
 }
 
-int tl_start(tl_engine *e, int priority, int64_t spin)
+static int start_thread(tl_engine *e, int priority, int64_t spin)
 {
     if (e->started)
         return EALREADY;
-    e->spin = spin;
+    e->spin = spin > 0 ? spin : 0;
     /* Signals are for the caller's threads: here they would interrupt a timed call. */
     sigset_t all, before;
     sigfillset(&all);
@@ -242,9 +242,20 @@ int tl_start(tl_engine *e, int priority, int64_t spin)
     return 0;
 }
 
+int tl_start(tl_engine *e, int priority, int64_t spin)
+{
+    pthread_mutex_lock(&e->lock);
+    int error = start_thread(e, priority, spin);
+    pthread_mutex_unlock(&e->lock);
+    return error;
+}
+
 bool tl_is_realtime(tl_engine *e)
 {
-    return e->realtime;
+    pthread_mutex_lock(&e->lock);
+    bool realtime = e->realtime;
+    pthread_mutex_unlock(&e->lock);
+    return realtime;
 }
 
 int64_t tl_next_deadline(tl_engine *e)

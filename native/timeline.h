@@ -46,7 +46,7 @@ typedef struct {
     uint32_t *generation_in_call;
     tl_role role;
     uint32_t permit;
-    int64_t tolerance;
+    int64_t tolerance; /* 0 or more */
 } tl_action;
 
 typedef enum { TL_PERFORMED, TL_FAILED, TL_NOT_PERMITTED, TL_TOO_LATE } tl_outcome;

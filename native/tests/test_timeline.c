@@ -1,8 +1,9 @@
-/* Run with `make test-c`, under AddressSanitizer and UndefinedBehaviorSanitizer. */
+/* Run with `make test-c`, under the address, undefined-behaviour and thread sanitizers. */
 #define _GNU_SOURCE
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -157,6 +158,18 @@ static void the_generation_is_refreshed_as_the_action_fires(void)
     CHECK(read(wire[0], earlier, 3) == 3 && read(wire[0], &sent, 4) == 4 && sent == 3);
 }
 
+static void times_at_the_ends_of_their_range_do_not_wrap(void)
+{
+    tl_retime(engine, 1, INT64_MIN);
+    arm(1, -1, "overdue", TL_PLAIN);
+    arm(1, 0, "!", TL_ENTRY);
+    tl_grant(engine, 0);
+    CHECK(written_by(INT64_MIN, "overdue!"));
+    tl_retime(engine, 1, INT64_MAX - 1);
+    arm(1, 2, "never", TL_PLAIN);
+    CHECK(written_by(INT64_MAX, ""));
+}
+
 static void a_failed_call_reports_its_errno(void)
 {
     tl_arm(engine, 0, 100, &(tl_action){.call = {-1, 0, "x", 1}});
@@ -165,11 +178,16 @@ static void a_failed_call_reports_its_errno(void)
     CHECK(report.outcome == TL_FAILED && report.error == EBADF);
 }
 
-static void the_thread_wakes_for_an_earlier_action_and_is_never_early(void)
+static int64_t monotonic_now(void)
 {
     struct timespec clock;
     clock_gettime(CLOCK_MONOTONIC, &clock);
-    int64_t now = clock.tv_sec * INT64_C(1000000000) + clock.tv_nsec;
+    return clock.tv_sec * INT64_C(1000000000) + clock.tv_nsec;
+}
+
+static void the_thread_wakes_for_an_earlier_action_and_is_never_early(void)
+{
+    int64_t now = monotonic_now();
     arm(0, now + INT64_C(3600000000000), "later", TL_PLAIN);
     CHECK(tl_start(engine, 1, 100000) == 0);
     arm(0, now + 5000000, "soon", TL_PLAIN);
@@ -177,6 +195,36 @@ static void the_thread_wakes_for_an_earlier_action_and_is_never_early(void)
     tl_report report = next_report();
     CHECK(report.scheduled == now + 5000000 && report.actual >= report.scheduled);
     CHECK(written_by(0, "soon"));
+}
+
+/* Returns how many of its actions fired before it could cancel them, less the reports it took. */
+static void *race_the_thread(void *unused)
+{
+    (void)unused;
+    intptr_t owed = 0;
+    tl_report report;
+    for (int round = 0; round < 2000; round++) {
+        tl_retime(engine, 1, round % 3 ? monotonic_now() : TL_NEVER);
+        tl_ticket ticket = tl_arm(engine, round % 2, 0, &(tl_action){.role = round % 3});
+        (void)(tl_grant(engine, 0) && tl_is_realtime(engine));
+        owed += ticket && !tl_cancel(engine, ticket);
+        owed -= tl_collect(engine, &report);
+    }
+    return (void *)owed;
+}
+
+static void among_threads_an_action_is_cancelled_or_reported_once(void)
+{
+    pthread_t rival;
+    void *rivals_owed;
+    tl_report report;
+    CHECK(pthread_create(&rival, NULL, race_the_thread, NULL) == 0);
+    CHECK(tl_start(engine, 1, 0) == 0);
+    intptr_t owed = (intptr_t)race_the_thread(NULL);
+    CHECK(pthread_join(rival, &rivals_owed) == 0);
+    while (tl_collect(engine, &report))
+        owed--;
+    CHECK(owed + (intptr_t)rivals_owed == 0);
 }
 
 static void the_heap_agrees_with_a_linear_search(void)
@@ -230,8 +278,10 @@ int main(void)
         a_late_entry_is_dropped_with_those_behind_it_but_the_exit_goes,
         a_motion_withdraws_the_permit_until_the_caller_has_seen_it,
         the_generation_is_refreshed_as_the_action_fires,
+        times_at_the_ends_of_their_range_do_not_wrap,
         a_failed_call_reports_its_errno,
         the_thread_wakes_for_an_earlier_action_and_is_never_early,
+        among_threads_an_action_is_cancelled_or_reported_once,
         the_heap_agrees_with_a_linear_search,
     };
     size_t count = sizeof tests / sizeof *tests;
