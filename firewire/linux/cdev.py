@@ -3,6 +3,7 @@
 Request numbers come from the structures' sizes, which differ between 32- and 64-bit machines.
 """
 
+import platform
 import struct
 from ctypes import Structure, sizeof
 from ctypes import c_uint32 as u32
@@ -87,12 +88,14 @@ class Deallocate(Structure):
     _fields_ = (("handle", u32),)
 
 
-_WRITE, _READ = 1, 2  # as on x86, Arm and RISC-V
+# These architectures have an asm/ioctl.h of their own, with three bits for the direction.
+_THREE_BITS = platform.machine().startswith(("alpha", "mips", "ppc", "sparc"))
+_WRITE, _READ = (4 << 29, 2 << 29) if _THREE_BITS else (1 << 30, 2 << 30)
 
 
 def request_number(number: int, argument: type[Structure], *, returns: bool = False) -> int:
     direction = _WRITE | _READ * returns
-    return direction << 30 | sizeof(argument) << 16 | ord("#") << 8 | number
+    return direction | sizeof(argument) << 16 | ord("#") << 8 | number
 
 
 GET_INFO = request_number(0x00, GetInfo, returns=True)

@@ -18,6 +18,8 @@ class LinuxBus(Bus):
         super().__init__(clock)
         self.unreadable: dict[str, OSError | RomError] = {}
         self._opened: dict[str, LinuxNode] = {}
+        self._superseded: dict[str, int] = {}
+        """The GUID behind each file whose device is being reached through a newer file."""
         self._next_scan = Alarm(clock, self._scan)
         self._scan()
 
@@ -50,5 +52,12 @@ class LinuxBus(Bus):
             self.unreadable[path] = error
             return
         node.gone.connect(lambda: self._opened.pop(path))
-        if not node.is_local:
+        # A device has two files on two cards, and for a while after it comes back with a new ROM.
+        guid = node.rom.guid
+        if self._superseded.pop(path, None) == guid and guid in self.nodes:
+            self._superseded[path] = guid
+            node.close()
+        elif not node.is_local:
+            older = self.nodes.get(guid)
+            self._superseded |= {p: guid for p, other in self._opened.items() if other is older}
             self._add(node)

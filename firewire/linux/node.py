@@ -21,9 +21,13 @@ from firewire.bus import (
 )
 from firewire.clock import Clock
 from firewire.linux import cdev
-from firewire.rom import MAX_ROM_BYTES, parse_rom
+from firewire.rom import MAX_ROM_BYTES, ConfigRom, RomError, parse_rom
 
 _LARGEST_EVENT = 4096 + 64  # an S800 payload and its header; the kernel discards what does not fit
+
+
+def _info_request(topology: cdev.BusReset) -> cdev.GetInfo:
+    return cdev.GetInfo(version=cdev.ABI, bus_reset=addressof(topology))
 
 
 class LinuxNode(Node):
@@ -31,17 +35,14 @@ class LinuxNode(Node):
         self._fd = os.open(path, os.O_RDWR | os.O_CLOEXEC | os.O_NONBLOCK)
         self._topology = cdev.BusReset()
         self._listening = False
-        self._resource_handles: dict[int, int] = {}
+        self._resource_holders: dict[int, Allocation] = {}
+        """By handle. The kernel reuses a lost one's, perhaps before we hear of the loss."""
         try:
-            image = ctypes.create_string_buffer(MAX_ROM_BYTES)
-            info = self._info_request()
-            info.rom, info.rom_length = addressof(image), len(image)
-            fcntl.ioctl(self._fd, cdev.GET_INFO, info)
-            super().__init__(parse_rom(image.raw[: info.rom_length], "="), clock)
+            rom, self._card = self._read_rom_and_card(self._topology)
+            super().__init__(rom, clock)
         except BaseException:
             os.close(self._fd)
             raise
-        self._card = info.card
         asyncio.get_running_loop().add_reader(self._fd, self._read_event)
 
     @property
@@ -60,18 +61,34 @@ class LinuxNode(Node):
     def listen_for_fcp(self) -> None:
         if not self._listening:
             region = cdev.Allocate(FCP_RESPONSE, 0, FCP_SIZE, 0, FCP_RESPONSE + FCP_SIZE)
-            fcntl.ioctl(self._fd, cdev.ALLOCATE, region)
+            try:
+                fcntl.ioctl(self._fd, cdev.ALLOCATE, region)
+            except OSError as error:
+                if error.errno != errno.ENODEV:  # unplugged, which the next read shows
+                    raise
             self._listening = True
 
-    def _info_request(self) -> cdev.GetInfo:
-        return cdev.GetInfo(version=cdev.ABI, bus_reset=addressof(self._topology))
+    def _read_rom_and_card(self, topology: cdev.BusReset) -> tuple[ConfigRom, int]:
+        image, info = ctypes.create_string_buffer(MAX_ROM_BYTES), _info_request(topology)
+        info.rom, info.rom_length = addressof(image), len(image)
+        fcntl.ioctl(self._fd, cdev.GET_INFO, info)
+        return parse_rom(image.raw[: info.rom_length], "="), info.card
+
+    def _has_same_rom(self) -> bool:
+        """The kernel keeps the file of a device that changes its ROM, and only reports a reset."""
+        try:
+            return self._read_rom_and_card(cdev.BusReset())[0] == self.rom
+        except RomError:
+            return False
+        except OSError:  # unplugged, which the next read shows
+            return True
 
     def _prepare(
         self, tcode: Tcode, offset: int, data: bytes, closure: int, survive_reset: bool
     ) -> Transaction:
         payload = ctypes.create_string_buffer(data, len(data))
         request = cdev.SendRequest(tcode, len(data), offset, closure, addressof(payload))
-        info = self._info_request() if survive_reset else None
+        info = _info_request(self._topology) if survive_reset else None
         return Transaction(
             closure,
             call=(self._fd, cdev.SEND_REQUEST, addressof(request), 0),
@@ -99,21 +116,28 @@ class LinuxNode(Node):
                     "this system's FireWire driver does not allocate isochronous resources"
                 ) from None
             raise AllocationError(f"the allocation failed: {error.strerror}") from None
-        self._resource_handles[allocation.closure] = request.handle
+        self._resource_holders[request.handle] = allocation
 
     def _free_allocation(self, allocation: Allocation) -> None:
-        handle = self._resource_handles.pop(allocation.closure)
-        try:
-            fcntl.ioctl(self._fd, cdev.DEALLOCATE_ISO_RESOURCE, cdev.Deallocate(handle))
-        except OSError:  # lost or unplugged a moment ago
-            self._end_allocation(allocation)
+        if (handle := self._take_handle(allocation)) is not None:
+            with contextlib.suppress(OSError):  # lost or unplugged a moment ago
+                fcntl.ioctl(self._fd, cdev.DEALLOCATE_ISO_RESOURCE, cdev.Deallocate(handle))
+                return
+        self._end_allocation(allocation)
+
+    def _take_handle(self, allocation: Allocation) -> int | None:
+        for handle, holder in self._resource_holders.items():
+            if holder is allocation:
+                del self._resource_holders[handle]
+                return handle
+        return None
 
     def _take_resource_event(self, allocation: Allocation, kind: int, event: bytes) -> None:
         channel, bandwidth = cdev.ISO_RESOURCE_EVENT.unpack_from(event)
         if kind == cdev.EVENT_ISO_RESOURCE_ALLOCATED and (channel >= 0 or bandwidth > 0):
             allocation.grant(channel if channel >= 0 else None)
         else:
-            self._resource_handles.pop(allocation.closure, None)
+            self._take_handle(allocation)
             self._end_allocation(allocation)
 
     def _release(self) -> None:
@@ -143,7 +167,10 @@ class LinuxNode(Node):
         elif kind == cdev.EVENT_BUS_RESET:
             size = min(len(event), ctypes.sizeof(self._topology))
             ctypes.memmove(addressof(self._topology), event, size)
-            self.reset.emit()
+            if self._has_same_rom():
+                self.reset.emit()
+            else:
+                self.close()  # The next scan meets it as what it is now.
 
     def _take_request(self, event: bytes) -> None:
         _, offset, source, card, generation, handle, length = cdev.REQUEST2_EVENT.unpack_from(event)

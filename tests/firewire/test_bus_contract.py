@@ -16,9 +16,11 @@ from firewire.enabler import Change, Enabler, PatchCause
 from firewire.fcp import FcpChannel, FcpError
 from firewire.linux import LinuxBus
 from firewire.sim.bus import SimBus
+from firewire.sim.device import AVC_UNIT, build_rom
 from firewire.sim.open_transporter import SimOpenTransporter
 from native.engine import Engine, Outcome
 from tests.support.patchbay import built_in_plugins, into, out, refusal_of
+from tests.support.processes import eventually
 from tests.support.shim import dv_deck
 
 IS_CHILD = "fw_shim" in os.environ.get("LD_PRELOAD", "")
@@ -181,6 +183,39 @@ if IS_CHILD:
         answer = await FcpChannel.of(rig.node).send(tape.PLAY.command).answer()
         assert answer.code is ResponseCode.ACCEPTED
         await enabler.close()
+
+    @real_time
+    async def test_a_device_that_changes_its_rom_behind_the_same_file_is_met_anew(rig):
+        rig.device.rom_image = build_rom(GUID, "Sony", "Camera", AVC_UNIT)
+        rig.do(rig.world.reset)
+        await until(lambda: [node.rom.model for node in rig.bus.nodes.values()] == ["Camera"])
+        assert not rig.node.present
+
+    @real_time
+    async def test_a_device_with_two_files_stays_on_the_newer(rig):
+        arrivals = []
+        rig.bus.arrived.connect(arrivals.append)
+        rig.do(rig.world.arrived.emit, rig.world.nodes[GUID])
+        for _ in range(3):
+            rig.bus._scan()
+        assert arrivals == [rig.bus.nodes[GUID]] and not rig.node.present
+
+    @real_time
+    async def test_a_device_that_goes_as_it_is_met_raises_nothing(rig):
+        rig.do(rig.world.unplug, rig.device)
+        rig.node.listen_for_fcp()
+        await until(lambda: not rig.node.present)
+
+    @real_time
+    async def test_freeing_a_lost_allocation_spares_the_next_holder_of_its_handle(rig):
+        lost = await rig.node.allocate(bandwidth=100)
+        # The loop does not turn, so the loss stays unheard.
+        (client,) = (client for client in rig.shim.clients.values() if client.allocations)
+        rig.do(rig.world.resources.free, *client.allocations.values())
+        eventually(lambda: not client.allocations)
+        kept, _ = await asyncio.gather(rig.node.allocate(bandwidth=200), rig.node.free(lost))
+        await rig.node.read(0xFFFF_F000_0404)
+        assert kept.held and rig.world.resources.bandwidth_used == 200
 
 else:
 

@@ -7,23 +7,11 @@ import pytest
 
 from firewire.sim.deck import RECORDING, STOPPED
 from tests.support.processes import esgate, eventually
-
-GUID = 0x0800460102611A2B
-CONFIG = """
-[firewire]
-bus = "linux"
-[machines.vtr1]
-type = "vtr"
-guid = "0800460102611a2b"
-address = 0x8280
-[[ports]]
-url = "tcp://127.0.0.1:0"
-machines = ["vtr1"]
-"""
+from tests.support.shim import ONE_DECK, ONE_DECK_GUID
 
 
 def test_scan_lists_the_devices_but_not_the_card(shim):
-    shim.plug_deck(GUID)
+    shim.plug_deck(ONE_DECK_GUID)
     assert json.loads(esgate("scan", "--json", env=shim.env).stdout) == [
         {
             "guid": "0800460102611a2b",
@@ -35,21 +23,23 @@ def test_scan_lists_the_devices_but_not_the_card(shim):
 
 
 def test_a_missing_permission_is_named_with_its_remedy(shim, serve):
-    shim.plug_deck(GUID)
+    shim.plug_deck(ONE_DECK_GUID)
     shim.denied |= {0, 1}
     remedy = "Permission is denied on /dev/fw1; add this user to the video group."
     assert remedy in esgate("scan", env=shim.env).stderr
-    gateway = serve(CONFIG, env=shim.env)
-    assert gateway.log == f"vtr1: offline: device {GUID:016x} is not on the bus. {remedy}\n"
+    gateway = serve(ONE_DECK, env=shim.env)
+    assert (
+        gateway.log == f"vtr1: offline: device {ONE_DECK_GUID:016x} is not on the bus. {remedy}\n"
+    )
     shim.denied.clear()
     eventually(lambda: gateway.machine()["online"])
 
 
 def test_a_hot_plugged_deck_is_cued_and_given_a_timed_command(shim, serve):
-    gateway = serve(CONFIG, env=shim.env)
+    gateway = serve(ONE_DECK, env=shim.env)
     wire = gateway.wire()
     assert wire.ask("43") == "29 FF 01 43"
-    device = shim.plug_deck(GUID)
+    device = shim.plug_deck(ONE_DECK_GUID)
     eventually(lambda: gateway.machine()["online"])
     assert gateway.command("vtr1", "target_search", wait=30, tape_code="01:00:02:03").is_success
     assert shim.do(lambda: device.deck.timecode) == "01:00:02:03"
@@ -62,8 +52,8 @@ def test_a_hot_plugged_deck_is_cued_and_given_a_timed_command(shim, serve):
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_the_recording_and_then_both_processes(shim, serve, ending):
-    deck = shim.plug_deck(GUID).deck
-    gateway = serve(CONFIG, env=shim.env)
+    deck = shim.plug_deck(ONE_DECK_GUID).deck
+    gateway = serve(ONE_DECK, env=shim.env)
     eventually(lambda: gateway.machine()["online"])
     gateway.wire().send("RECORD MODE SELECT crash record", "ENTRY video+audio1+audio2")
     eventually(lambda: shim.do(lambda: deck.state) == RECORDING)

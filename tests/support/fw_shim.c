@@ -17,6 +17,7 @@
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/un.h>
+#include <time.h>
 #include <unistd.h>
 
 enum { LIST, OPEN, GET_INFO, ALLOCATE, DEALLOCATE, SEND_REQUEST, SEND_RESPONSE,
@@ -113,12 +114,17 @@ static int allocate_iso(packet *p, struct fw_cdev_allocate_iso_resource *wanted)
 static int send_request(packet *p, const struct fw_cdev_send_request *request)
 {
     size_t length = request->length;
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    uint64_t sent_at = (uint64_t)now.tv_sec * 1000000000 + now.tv_nsec;
     *p = (packet){SEND_REQUEST, p->client,
                   {request->tcode, request->offset, request->closure, request->generation}, {0}};
-    if (length > sizeof p->data)
+    if (length > sizeof p->data - sizeof sent_at)
         return errno = EIO, -1;
     if (request->data)
         memcpy(p->data, POINTER(request->data), length);
+    memcpy(p->data + length, &sent_at, sizeof sent_at);
+    length += sizeof sent_at;
     return call(p, &length);
 }
 

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import pytest
 
-from firewire.bus import Allocation, Tcode
+from firewire.bus import Allocation, BusError, Tcode
 from firewire.clock import Clock
 from firewire.rom import ROM_ADDRESS
 from firewire.sim.bus import SimBus
@@ -25,10 +25,23 @@ from firewire.sim.device import build_rom
 from firewire.sim.tape_subunit import DvDeck
 
 HEADER = struct.Struct("=6Q")
+SENT_AT = struct.Struct("=Q")
 LOCAL_BUS = 0xFFC0
 FCP_RESPONSE = 0xFFFF_F000_0D00
 CARD_ROM = build_rom(0xCA2D, "Linux", "Card", (0, 0))
 ONE_HOUR = 90_000
+ONE_DECK_GUID = 0x0800460102611A2B
+ONE_DECK = """
+[firewire]
+bus = "linux"
+[machines.vtr1]
+type = "vtr"
+guid = "0800460102611a2b"
+address = 0x8280
+[[ports]]
+url = "tcp://127.0.0.1:0"
+machines = ["vtr1"]
+"""
 
 
 def dv_deck(guid, clock, **model):
@@ -36,6 +49,11 @@ def dv_deck(guid, clock, **model):
     device = DvDeck(guid, clock, DeckModel(**model))
     device.deck.load(Cassette("tape", range(ONE_HOUR - 3000, 2 * ONE_HOUR)), ONE_HOUR)
     return device
+
+
+def _lowest_free(taken):
+    """As the kernel numbers files and handles."""
+    return next(number for number in itertools.count() if number not in taken)
 
 
 @dataclass
@@ -94,7 +112,7 @@ class ShimBus:
             client.events.close()
 
     def _publish(self, node):
-        number = max(self._nodes) + 1
+        number = _lowest_free(self._nodes)
         self._nodes[number] = node
         node.listen_for_fcp()
         node.fcp_response.connect(lambda frame: self._post_fcp(number, frame))
@@ -202,7 +220,7 @@ class ShimBus:
     def _allocate(self, client, closure, channels, bandwidth):
         if self.allocation_errno or bandwidth > 4915 or not (channels or bandwidth):
             raise OSError(self.allocation_errno or errno.EINVAL, "")
-        handle = next(self._handles)
+        handle = _lowest_free(client.allocations)
         allocation = Allocation(closure, [n for n in range(64) if channels >> n & 1], bandwidth)
 
         def post(kind, channel, units):
@@ -229,6 +247,9 @@ class ShimBus:
             self.bus.resources.free(allocation)
 
     def _send_request(self, client, node, tcode, offset, closure, generation, data):
+        # The caller dates its request, because a real device would not wait for this thread.
+        data, (sent_at,) = data[: -SENT_AT.size], SENT_AT.unpack(data[-SENT_AT.size :])
+
         def complete(rcode, result):
             client.post(struct.pack("=QIII", closure, 1, rcode, len(result)) + result + bytes(4))
 
@@ -239,12 +260,15 @@ class ShimBus:
             found = CARD_ROM[start : start + len(data)] if start >= 0 and tcode in (4, 5) else b""
             complete(0x00 if found else 0x07, found)
         else:
-            node.submit(node.prepare(Tcode(tcode), offset, data, complete))
+            try:
+                complete(0x00, node._access(Tcode(tcode), offset, data, sent_at))
+            except BusError as error:
+                complete(error.rcode, b"")
 
 
-def build_shim(folder):
-    library = Path(folder) / "fw_shim.so"
-    source = Path(__file__).with_name("fw_shim.c")
+def build_shim(folder, name="fw_shim"):
+    library = Path(folder) / f"{name}.so"
+    source = Path(__file__).with_name(f"{name}.c")
     flags = ["-shared", "-fPIC", "-Wall", "-Wextra", "-Werror"]
     subprocess.run(["cc", *flags, source, "-o", library, "-ldl"], check=True)
     return str(library)
