@@ -62,4 +62,5 @@ clean:
 $(READY): pyproject.toml constraints.txt native/build_ffi.py $(wildcard native/*.[ch])
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	$(BIN)/python -m compileall -q esbus firewire gateway native
 	touch $@
