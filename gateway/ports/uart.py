@@ -21,6 +21,11 @@ BREAK_NS = 17 * BIT_NS + BIT_NS // 2  # 17 to 20 bits; the two system calls add 
 MARK_AFTER_BREAK_NS = 2 * BIT_NS
 
 _PTY_MAJORS = range(136, 144)
+_PARITY_FLAGS = {
+    serial.PARITY_NONE: 0,
+    serial.PARITY_EVEN: termios.PARENB,
+    serial.PARITY_ODD: termios.PARENB | termios.PARODD,
+}
 
 log = logging.getLogger(__name__)
 
@@ -95,10 +100,12 @@ def open_device(path: str, settings: UartSettings, clock: Clock) -> Line:
     is_pty = os.major(os.stat(path).st_rdev) in _PTY_MAJORS  # noqa: PTH116
     parity = serial.PARITY_NONE if is_pty else settings.parity
     port = serial.Serial(baudrate=BIT_RATE, parity=parity, timeout=0, exclusive=True)
+    port.inter_byte_timeout = 0  # VMIN 1: with 0, a read that finds nothing looks like a hang-up
     port.port = path
     port.rts = settings.driver == "always"
     try:
         port.open()
+        _check_format(port)
         return Line(port.fileno(), path, port.close) if is_pty else UartLine(port, settings, clock)
     except (OSError, termios.error) as error:
         port.close()
@@ -110,6 +117,15 @@ def open_device(path: str, settings: UartSettings, clock: Clock) -> Line:
             code = errno.EBUSY if error.errno == errno.EAGAIN else error.errno
             raise OSError(code, os.strerror(code)) from None
         raise
+
+
+def _check_format(port: serial.Serial) -> None:
+    """tcsetattr succeeds if any of its changes does, and a driver drops what it cannot do."""
+    _, _, control, _, _, speed, _ = termios.tcgetattr(port.fileno())
+    if speed != termios.B38400:
+        log.warning("%s: its driver does not confirm 38,400 bit/s.", port.port)
+    if control & _PARITY_FLAGS[serial.PARITY_ODD] != _PARITY_FLAGS[port.parity]:
+        log.warning("%s: its driver does not set the parity. Try another adapter.", port.port)
 
 
 def _mark_line_errors(fd: int) -> None:

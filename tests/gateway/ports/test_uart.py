@@ -97,7 +97,7 @@ async def test_rs485_mode_is_left_to_the_kernel(open_uart):
     assert "rts" not in [name for name, *_ in port.settings]
 
 
-async def test_a_real_device_is_asked_for_38400_8e1(monkeypatch):
+async def test_a_real_device_is_asked_for_38400_8e1(monkeypatch, caplog):
     asked, (far, near) = [], os.openpty()
     set_attributes = termios.tcsetattr
 
@@ -114,3 +114,14 @@ async def test_a_real_device_is_asked_for_38400_8e1(monkeypatch):
     control, speed = asked[0][2], asked[0][4]
     format_bits = termios.CSIZE | termios.PARENB | termios.PARODD | termios.CSTOPB
     assert (control & format_bits, speed) == (termios.CS8 | termios.PARENB, termios.B38400)
+    assert "does not set the parity" in caplog.text and "38,400" not in caplog.text
+
+
+async def test_bytes_that_are_gone_before_they_are_read_are_no_hang_up():
+    far, near = os.openpty()
+    line = uart.open_device(os.ttyname(near), UartSettings(), asyncio.get_running_loop().clock)
+    line._read()
+    assert not line.closed.is_set()
+    line.close()
+    os.close(near)
+    os.close(far)
