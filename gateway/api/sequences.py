@@ -23,13 +23,18 @@ RateName = Literal["24", "25", "29.97", "29.97df", "30"]
 _FILE_BODY = {
     "requestBody": {
         "required": True,
-        "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
+        "content": {
+            "application/octet-stream": {
+                "schema": {"type": "string", "format": "binary"},
+                "example": "001 TAPE1 AA/V C 01:00:20:00 01:00:22:00 01:00:10:00 01:00:12:00",
+            }
+        },
     }
 }
 
 
 class CalibrationOptions(BaseModel):
-    model_config = ConfigDict(extra="forbid")
+    model_config = ConfigDict(extra="forbid", json_schema_extra={"examples": [{"trials": 8}]})
 
     record: bool = Field(
         default=False, strict=True, description="Record over the next 10 s of the tape."
