@@ -15,6 +15,7 @@ from gateway.core import Core
 from gateway.machines.deck_machine import DeckMachine
 from gateway.ports import tcp
 from gateway.ports.port import explain
+from gateway.priority import real_time_priority
 from gateway.refusal import StartupError
 from gateway.services import control_server
 from gateway.systemd import reporting_to_systemd
@@ -44,8 +45,9 @@ async def serve(config: Config, state: Path | None, ready: Callable[[Core, str],
         for deck in core.decks.values():
             _log_presence(deck)
         gc.freeze()  # so that no later collection walks all that start-up made
+        gc.enable()
         ready(core, config.web.url(listener.getsockname()[1]))
-        with reporting_to_systemd(clock):
+        with real_time_priority(clock), reporting_to_systemd(clock):
             await stop.wait()
     await asyncio.wait([web])
 

@@ -1,5 +1,6 @@
 """`esgate serve`"""
 
+import gc
 import logging
 import sys
 from pathlib import Path
@@ -17,6 +18,7 @@ def serve(
     verbose: Annotated[bool, typer.Option("--verbose", help="Log every refusal.")] = False,
 ) -> None:
     """Run the gateway; with no file, the demo studio."""
+    gc.disable()  # until it has started: imports make much that lasts, and little garbage
     import asyncio
 
     from gateway import serve as gateway
