@@ -22,6 +22,8 @@ OFFLINE_INTERVAL = 500 * MS
 MEDIUM_INTERVAL = 2 * SECOND
 SILENT_MEDIUM_POLLS = 2
 """After so many in a row, a deck is asked again only when a cassette is loaded."""
+CROWD = 12
+"""With more devices than this, stopped decks are polled less: Linux hands each answer to all."""
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +49,7 @@ _CLOSE_WATCH = _Pace(state=60 * MS, position=25 * MS)
 _MOVING = _Pace(state=120 * MS, position=25 * MS)
 _LOCKED = _Pace(state=120 * MS, position=100 * MS)
 _AT_REST = _Pace(state=200 * MS, position=400 * MS)
+_STOPPED_IN_A_CROWD = _Pace(state=500 * MS, position=4 * SECOND)
 
 
 class DeviceMonitor:
@@ -133,6 +136,8 @@ class DeviceMonitor:
 
     def close(self) -> None:
         self.bus.arrived.disconnect(self._arrive)
+        if self.channel:
+            self.channel.node.gone.disconnect(self._leave)
         if self._task:
             self._task.cancel()
 
@@ -223,7 +228,11 @@ class DeviceMonitor:
             return _CLOSE_WATCH
         if self.tracker.is_precise:
             return _LOCKED
-        return _MOVING if self.state.speed or self.tracker.speed else _AT_REST
+        if self.state.speed or self.tracker.speed:
+            return _MOVING
+        in_a_crowd = len(self.bus.nodes) > CROWD and not self.urgent
+        stopped = self.state == EJECT or (self.state == STOP and self.tracker.has_timecode)
+        return _STOPPED_IN_A_CROWD if in_a_crowd and stopped else _AT_REST
 
     async def _sleep_until(self, when: int) -> bool:
         """False if woken before that."""

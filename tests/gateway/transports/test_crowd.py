@@ -1,0 +1,30 @@
+"""Stopped decks on a crowded bus are polled less, and are still followed."""
+
+from firewire.sim.deck import PLAYING
+from tests.support.one_deck import one_deck
+
+
+def crowd(decks):
+    return one_deck() + "".join(f'[machines.other{n}]\ntype = "vtr"\n' for n in range(decks - 1))
+
+
+async def polls_a_second(studio):
+    await studio.run(seconds=3)
+    before = len(studio.device().received)
+    await studio.run(seconds=8)
+    return (len(studio.device().received) - before) / 8
+
+
+async def test_a_crowd_slows_the_polls_of_stopped_decks_only(build_studio):
+    few, many = await build_studio(crowd(12)), await build_studio(crowd(13))
+    assert await polls_a_second(many) < 3.5 < 7 < await polls_a_second(few)
+    many.vtr1.send("VARIABLE PLAY 0")
+    assert await polls_a_second(many) > 7
+
+
+async def test_in_a_crowd_the_tally_still_follows_the_deck_s_own_keys(build_studio):
+    studio = await build_studio(crowd(13))
+    await studio.run(seconds=3)
+    studio.deck1.command(PLAYING)
+    await studio.run(seconds=0.8)
+    assert studio.vtr1.read("TMC TALLY") == "STD PLAY successful"
