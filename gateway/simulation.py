@@ -1,6 +1,7 @@
 """Furnishes the simulated bus with a device for each configured machine and changer."""
 
 import zlib
+from collections import deque
 from dataclasses import replace
 from typing import Any
 
@@ -53,6 +54,8 @@ def simulated_bus(config: Config, clock: Clock) -> SimBus:
         room.add_changer(name)
     bus = SimBus(clock)
     for device in (*room.units.values(), *_audio_devices(config, clock)):
+        if isinstance(device, AvcUnit) and not clock.simulated:
+            device.received = deque(maxlen=0)  # Only tests read this log, and it takes megabytes.
         bus.plug(device)
     # It was cabled long ago, so nobody is still to reclaim a channel or a plug.
     bus.resources.end_reclaim_period()
