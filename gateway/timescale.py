@@ -71,7 +71,7 @@ class TimeOfDay(TimeScale):
     def _follow_wall_clock(self) -> None:
         clock = self.timebase.clock
         before, time_of_day, after = clock.now(), clock.time_of_day(), clock.now()
-        origin = after - time_of_day
+        origin = before - time_of_day  # The wall clock is read first, and the time zone after it.
         read_together = after - before < self._SLACK
         if self.origin is None or (read_together and abs(origin - self.origin) > self._SLACK):
             self.set_origin(origin)
