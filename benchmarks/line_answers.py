@@ -1,8 +1,12 @@
 """How soon the gateway answers on a line, and how soon STD PLAY reaches the deck.
 
 A C controller asks the gateway and a C echo in turn. The echo has the core's priority.
+
+Waking another processor costs more than an echo does, so a ratio means something only if both are
+placed alike. The controller stands for another computer, and has a processor to itself.
 """
 
+import os
 from bisect import bisect_left
 from statistics import median
 
@@ -74,15 +78,17 @@ def _measure_play(kind: str, line: int, echo: int, gateway: Gateway) -> None:
 
 
 def main() -> None:
+    processor = max(os.sched_getaffinity(0))
     for kind in KINDS:
         ports = [Port(kind, [PLAYING, STOPPED]), Port(kind, [PLAYING], "sony9pin")]
         with (
             serving(2, ports) as gateway,
             lines.line_to(gateway.urls[0]) as esbus,
             lines.line_to(gateway.urls[1]) as ninepin,
-            lines.line_to_echo(kind, gateway.priority()) as echo,
+            lines.line_to_echo(kind, gateway.priority(), processor) as echo,
         ):
             print(f"{kind}, SCHED_FIFO priority {gateway.priority() or 'denied'}")
+            os.sched_setaffinity(gateway.pid, {processor})
             lines.deliver(esbus, PLAYING, "STD PLAY")
             lines.ask(esbus, ESBUS_QUESTIONS["poll"][0])  # The first answer is RST.
             for _ in idle_and_loaded(gateway):

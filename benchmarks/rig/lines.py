@@ -66,7 +66,7 @@ def line_to(url: str) -> Iterator[int]:
 
 
 @contextlib.contextmanager
-def line_to_echo(kind: str, priority: int) -> Iterator[int]:
+def line_to_echo(kind: str, priority: int, processor: int) -> Iterator[int]:
     if kind == "pty":
         far, line = os.openpty()
         tty.setraw(line)
@@ -77,8 +77,9 @@ def line_to_echo(kind: str, priority: int) -> Iterator[int]:
     with (
         os.fdopen(line, "rb", buffering=0),
         os.fdopen(far, "rb", buffering=0),
-        running(built("echo"), priority=priority, stdin=far, stdout=far),
+        running(built("echo"), priority=priority, stdin=far, stdout=far) as echo,
     ):
+        os.sched_setaffinity(echo.pid, {processor})
         yield line
 
 
@@ -92,6 +93,7 @@ def asking(questions: Sequence[Question], rounds: int, period: int) -> Iterator[
         with running(
             built("controller"), *arguments, priority=_CONTROLLER_PRIORITY, **options
         ) as p:
+            os.sched_setaffinity(p.pid, {min(os.sched_getaffinity(0))})
             yield turns
             if p.wait():
                 raise subprocess.CalledProcessError(p.returncode, "controller")
