@@ -156,13 +156,13 @@ class FcpChannel:
         """Written before this returns, if the slot is free. Controls go ahead of the rest."""
         exchange = Exchange(command, attempts)
         exchange.queued_at = self._clock.now()
+        alike = sum(e.command.acts == command.acts for e in self._queue) if self._queue else 0
         if not self.node.present:
             exchange.settle(FcpError("it has left the bus"))
-        elif sum(e.command.acts == command.acts for e in self._queue) >= MAX_QUEUED:
+        elif alike >= MAX_QUEUED:
             exchange.settle(FcpError("too many commands are waiting for it"))
         elif command.acts:
-            controls = sum(e.command.acts for e in self._queue)
-            self._queue.insert(controls, exchange)
+            self._queue.insert(alike, exchange)
         else:
             self._queue.append(exchange)
         self._send_next()

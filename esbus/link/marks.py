@@ -22,8 +22,9 @@ class Unmarker:
         self._mark_length = 0
 
     def feed(self, data: bytes) -> Sequence[int]:
-        if not self._mark_length and 0xFF not in data:
-            return data
+        plain = data.removeprefix(BREAK_MARK)
+        if not self._mark_length and 0xFF not in plain:  # as nearly every poll and block is
+            return data if len(plain) == len(data) else (BREAK, *plain)
         symbols = []
         for byte in data:
             match self._mark_length, byte:

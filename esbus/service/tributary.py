@@ -1,7 +1,7 @@
 """A tributary's system service: which virtual machine each part of a block is for."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 from esbus.codec import decode_at, decode_each
 from esbus.dialects import COMMON, common, system
@@ -44,13 +44,12 @@ class TributaryService:
                     message, position = decode_at(block, position, COMMON)
                     yield from self._serve(message)
                 else:
-                    decoded = [
-                        (number, *decode_at(block, position, self._dialects[number]))
-                        for number in self._addressees(block[position:])
-                    ]
-                    yield from self._sort_out((number, result) for number, result, _ in decoded)
+                    ends = set()
+                    for number in self._addressees(block[position:]):
+                        result, end = decode_at(block, position, self._dialects[number])
+                        ends.add(end)
+                        yield from self._sort_out(number, result)
                     # Dialects that disagree on a bare message's length leave no way on.
-                    ends = {end for _, _, end in decoded}
                     position = ends.pop() if len(ends) == 1 else len(block)
         except _ServiceError as error:
             offending = error.offending[: common.MAX_OFFENDING]
@@ -89,17 +88,16 @@ class TributaryService:
 
     def _unpack(self, data: bytes, carrier: Message) -> Iterator[Delivery]:
         for number in self._addressees(carrier.received):
-            results = decode_each(data, self._dialects[number])
-            yield from self._sort_out((number, result) for result in results)
+            for result in decode_each(data, self._dialects[number]):
+                yield from self._sort_out(number, result)
 
-    def _sort_out(self, results: Iterable[tuple[int, Message | DecodeError]]) -> Iterator[Delivery]:
-        for number, result in results:
-            if isinstance(result, DecodeError):
-                self._outbox.put(number, common.error(result.code, result.offending))
-            elif result.keyword.code < FIRST_MACHINE_KEYWORD:
-                self._outbox.put(number, common.error(ErrorCode.INVALID_KEYWORD, result.received))
-            else:
-                yield number, result
+    def _sort_out(self, number: int, result: Message | DecodeError) -> Iterator[Delivery]:
+        if isinstance(result, DecodeError):
+            self._outbox.put(number, common.error(result.code, result.offending))
+        elif result.keyword.code < FIRST_MACHINE_KEYWORD:
+            self._outbox.put(number, common.error(ErrorCode.INVALID_KEYWORD, result.received))
+        else:
+            yield number, result
 
     def _assemble(self, segment: Message) -> Iterator[Delivery]:
         try:

@@ -169,7 +169,7 @@ class Machine:
         if message.keyword.response and message.keyword not in self.commands:
             raise Refusal(Cause.INVALID_KEYWORD, "it is a response, and no command.")
         self.require(message.keyword)
-        for label in message.labels():
+        for label in message.labels() if message.args else ():
             self.rate.duration(label)
 
     def read(self, field: Field) -> Item:
@@ -186,8 +186,10 @@ class Machine:
     def require(self, entry: Entry) -> None:
         if entry in self.refused:
             raise Refusal(Cause.NOT_BY_DESIGN, f"{entry.name} is refused: {self.refused[entry]}.")
-        if not any(entry in t for t in (self.commands, self.readers, self.settings, self.arrays)):
-            cause = Cause.INVALID_KEYWORD if isinstance(entry, Keyword) else Cause.INVALID_ARGUMENT
+        is_keyword = isinstance(entry, Keyword)
+        fields = self.readers, self.settings, self.arrays
+        if not (entry in self.commands if is_keyword else any(entry in table for table in fields)):
+            cause = Cause.INVALID_KEYWORD if is_keyword else Cause.INVALID_ARGUMENT
             raise Refusal(cause, f"{entry.name} is not for a {self.dialect.name} machine.")
         if reason := self.lacks(entry):
             raise Refusal(Cause.NOT_EQUIPPED, f"{entry.name} is refused: {reason}.")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from enum import Flag, StrEnum, auto
+from functools import cached_property
 
 
 class Motion(StrEnum):
@@ -35,11 +36,11 @@ class Move:
     """What a recording is limited to. None is the whole tape."""
     is_exit: bool = False
 
-    @property
+    @cached_property
     def records(self) -> bool:
         return self.motion in (Motion.RECORDING, Motion.RECORD_PAUSED)
 
-    @property
+    @cached_property
     def at_play_speed(self) -> bool:
         return self.motion in (Motion.PLAYING, Motion.RECORDING)
 
@@ -47,8 +48,9 @@ class Move:
         """Whether a polled state agrees. Decks round speeds, so only their class is compared."""
         if state.motion is Motion.EJECTED:
             return self.motion in (Motion.EJECTED, Motion.STOPPED)
-        return self._class() == state._class()
+        return self._class == state._class
 
+    @cached_property
     def _class(self) -> tuple[Motion, bool, bool, Tracks | None]:
         return self.motion, self.speed < 0, abs(self.speed) < 1, self.insert
 

@@ -157,6 +157,8 @@ class Transport:
     def _retire(self, channel: FcpChannel, successor: Move) -> None:
         """An earlier command must never be sent again behind a later one."""
         for order in self._recent:
+            if order.exchange.finished:
+                continue
             backlog = len(self._recent) == self._recent.maxlen and order is self._recent[0]
             pointless = backlog or order.move.motion is Motion.SHUTTLING
             unwanted = order.move.records and not successor.records
