@@ -35,6 +35,7 @@ class LinuxNode(Node):
         self._fd = os.open(path, os.O_RDWR | os.O_CLOEXEC | os.O_NONBLOCK)
         self._topology = cdev.BusReset()
         self._listening = False
+        self._response = cdev.SendResponse()
         self._resource_holders: dict[int, Allocation] = {}
         """By handle. The kernel reuses a lost one's, perhaps before we hear of the loss."""
         try:
@@ -175,9 +176,13 @@ class LinuxNode(Node):
     def _take_request(self, event: bytes) -> None:
         _, offset, source, card, generation, handle, length = cdev.REQUEST2_EVENT.unpack_from(event)
         # The kernel has acknowledged the write, but holds the event until it is answered.
-        with contextlib.suppress(OSError):  # unplugged, which the next read shows
-            fcntl.ioctl(self._fd, cdev.SEND_RESPONSE, cdev.SendResponse(handle=handle))
-        # Every listener gets every FCP frame from every card.
-        ours = (self._card, self._topology.node_id, self._topology.generation)
-        if offset == FCP_RESPONSE and (card, source, generation) == ours:
+        self._response.handle = handle
+        try:  # noqa: SIM105, which would double the cost of another node's frame
+            fcntl.ioctl(self._fd, cdev.SEND_RESPONSE, self._response)
+        except OSError:  # unplugged, which the next read shows
+            pass
+        # Every listener gets every FCP frame from every card, so most end here.
+        if source != self._topology.node_id:
+            return
+        if (offset, card, generation) == (FCP_RESPONSE, self._card, self._topology.generation):
             self.fcp_response.emit(event[cdev.REQUEST2_EVENT.size :][:length])
