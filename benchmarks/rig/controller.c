@@ -1,7 +1,7 @@
 /* controller COUNT PERIOD FD:HEX...: asks the questions in turn, one each PERIOD ns, COUNT in all.
  *
- * Prints when each was about to be written, when its answer came, and the answer. Like a real
- * controller it never has two open, and it does not hurry to make up for a slow answer. */
+ * Prints when each was about to be written, when its answer came, and the answer. It never has two
+ * open. After a slow answer it makes up the time, so that the gateway is spared no work. */
 #include <inttypes.h>
 #include <poll.h>
 #include <stdio.h>
@@ -55,8 +55,6 @@ int main(int argc, char **argv)
         for (ssize_t n = 0; n < answer.length; n++)
             printf("%02x", answer.bytes[n]);
         putchar('\n');
-        if (answered > turn + period)
-            turn = answered;
     }
     return 0;
 }
