@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from itertools import islice
 from typing import Any
 
 from firewire.clock import Alarm, Clock
@@ -9,6 +10,7 @@ from gateway.control.calls import pack
 
 _BACKLOG_LIMIT = 256 * 1024
 _LOOKS_AFTER_A_CHANGE = 3  # a running timecode changes by itself, every second look
+_LOOKS_IN_A_TURN = 8  # so that a poll need not wait for a whole studio's status
 
 Key = tuple[str, str]
 
@@ -20,8 +22,10 @@ class StatusBoard:
         self._sources: dict[Key, Callable[[], Any]] = {}
         self._sent: dict[Key, Any] = {}
         self._looks_left: dict[Key, int] = {}
+        self._round: dict[Key, int] = {}
+        """What is still to be looked at in this interval."""
         self._writer: asyncio.StreamWriter | None = None
-        self._next_push = Alarm(clock, self.push)
+        self._next_push = Alarm(clock, self._push_some)
 
     def show(self, topic: str, key: str, read: Callable[[], Any]) -> Callable[[], None]:
         """Returns what to call when `read` may have something new. If it gives None, it is gone."""
@@ -36,16 +40,26 @@ class StatusBoard:
         self.push()
 
     def push(self) -> None:
+        """Everything that is due, at once."""
+        self._round, self._looks_left = self._looks_left | self._round, {}
+        self._send(len(self._round))
+
+    def _push_some(self) -> None:
+        if not self._round:
+            self._round, self._looks_left = self._looks_left, {}
+        self._send(_LOOKS_IN_A_TURN)
+
+    def _send(self, count: int) -> None:
         self._next_push.clear()
         if not self._writer:
             return
         # A web process that is not reading gets the newest values when it reads again.
-        if self._writer.transport.get_write_buffer_size() < _BACKLOG_LIMIT and (
-            changes := self._collect_changes()
-        ):
+        is_reading = self._writer.transport.get_write_buffer_size() < _BACKLOG_LIMIT
+        if is_reading and (changes := self._collect_changes(count)):
             self._writer.write(pack({"changes": changes}))
-        if self._looks_left:
-            self._next_push.set(self._clock.now() + self._interval)
+        if self._round or self._looks_left:
+            pause = 0 if self._round and is_reading else self._interval
+            self._next_push.set(self._clock.now() + pause)
 
     def _touch(self, key: Key) -> None:
         if key in self._sources:
@@ -53,10 +67,11 @@ class StatusBoard:
             if self._writer and not self._next_push.is_set:
                 self._next_push.set(self._clock.now() + self._interval)
 
-    def _collect_changes(self) -> list[tuple[str, str, Any]]:
+    def _collect_changes(self, count: int) -> list[tuple[str, str, Any]]:
         changes = []
-        due, self._looks_left = self._looks_left, {}
-        for key, looks in due.items():
+        for key in list(islice(self._round, count)):
+            looks = self._round.pop(key)
+            self._looks_left.pop(key, None)  # This look covers any touch since the round began.
             value = self._sources[key]()
             if value is None:
                 del self._sources[key]
