@@ -1,6 +1,7 @@
 """`python -m gateway.api LISTENER_FD CONTROL_FD`, which `esgate serve` runs."""
 
 import asyncio
+import logging
 import os
 import socket
 import sys
@@ -58,4 +59,6 @@ async def _main(listener: socket.socket, control: socket.socket) -> None:
 if __name__ == "__main__":
     os.nice(_NICENESS)
     start_logging()
+    # It warns of each write to a client that has just left, and a stream writes many in a row.
+    logging.getLogger("asyncio").setLevel(logging.ERROR)
     asyncio.run(_main(*(socket.socket(fileno=int(fd)) for fd in sys.argv[1:3])))
