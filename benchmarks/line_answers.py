@@ -3,11 +3,13 @@
 A C controller asks the gateway and a C echo in turn. The echo has the core's priority.
 
 Waking another processor costs more than an echo does, so a ratio means something only if both are
-placed alike. The controller stands for another computer, and has a processor to itself.
+placed alike. The controller stands for another computer, so it first has a processor to itself.
 """
 
+import contextlib
 import os
 from bisect import bisect_left
+from collections.abc import Iterator
 from statistics import median
 
 from benchmarks.rig import figures, lines
@@ -19,7 +21,7 @@ from firewire.clock import MS
 KINDS = ("pty", "tcp")
 PLAYING, STOPPED = 0, 1
 ESBUS_LIMIT, NINEPIN_LIMIT = 1_720_000, 9 * MS
-ROUNDS, PERIOD = 1000, MS
+ROUNDS, PERIOD = 2000, 3 * MS // 4
 PLAYS, PLAY_PERIOD = 100, 15 * MS
 
 # Each with the beginning of its answer.
@@ -77,21 +79,30 @@ def _measure_play(kind: str, line: int, echo: int, gateway: Gateway) -> None:
     figures.at_most(5, "median beside the echo's", median(ours) / median(echoed), "x")
 
 
+@contextlib.contextmanager
+def _echo_beside(gateway: Gateway, kind: str, processor: int) -> Iterator[int]:
+    os.sched_setaffinity(gateway.pid, {processor})
+    with lines.line_to_echo(kind, gateway.priority(), processor) as echo:
+        yield echo
+
+
 def main() -> None:
-    processor = max(os.sched_getaffinity(0))
     for kind in KINDS:
         ports = [Port(kind, [PLAYING, STOPPED]), Port(kind, [PLAYING], "sony9pin")]
         with (
             serving(2, ports) as gateway,
             lines.line_to(gateway.urls[0]) as esbus,
             lines.line_to(gateway.urls[1]) as ninepin,
-            lines.line_to_echo(kind, gateway.priority(), processor) as echo,
         ):
             print(f"{kind}, SCHED_FIFO priority {gateway.priority() or 'denied'}")
-            os.sched_setaffinity(gateway.pid, {processor})
             lines.deliver(esbus, PLAYING, "STD PLAY")
             lines.ask(esbus, ESBUS_QUESTIONS["poll"][0])  # The first answer is RST.
-            for _ in idle_and_loaded(gateway):
+            with _echo_beside(gateway, kind, max(os.sched_getaffinity(0))) as echo:
+                for _ in idle_and_loaded(gateway):
+                    _measure_esbus(kind, esbus, echo)
+                    _measure_ninepin(kind, ninepin, echo)
+                    _measure_play(kind, esbus, echo, gateway)
+            with _echo_beside(gateway, kind, lines.CONTROLLER_PROCESSOR) as echo:
+                print("idle, on the controller's own processor")
                 _measure_esbus(kind, esbus, echo)
-                _measure_ninepin(kind, ninepin, echo)
                 _measure_play(kind, esbus, echo, gateway)

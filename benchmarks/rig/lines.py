@@ -18,6 +18,7 @@ from esbus.link.characters import BIT_RATE, Character, frame_block
 from esbus.link.marks import BREAK_MARK, escape
 
 BYTES_A_SECOND = BIT_RATE // 11  # start, 8 data, parity, stop
+CONTROLLER_PROCESSOR = min(os.sched_getaffinity(0))
 ACK = bytes([Character.ACK])
 
 _CONTROLLER_PRIORITY = 40  # It stands for another computer, so it should not wait for this one.
@@ -93,7 +94,7 @@ def asking(questions: Sequence[Question], rounds: int, period: int) -> Iterator[
         with running(
             built("controller"), *arguments, priority=_CONTROLLER_PRIORITY, **options
         ) as p:
-            os.sched_setaffinity(p.pid, {min(os.sched_getaffinity(0))})
+            os.sched_setaffinity(p.pid, {CONTROLLER_PROCESSOR})
             yield turns
             if p.wait():
                 raise subprocess.CalledProcessError(p.returncode, "controller")

@@ -65,7 +65,7 @@ class Command:
         frame = bytes((self.ctype, self.address, self.opcode)) + self.operands
         return frame + bytes(-len(frame) % 4)
 
-    @property
+    @cached_property
     def acts(self) -> bool:
         """Descriptors are opened and read with control commands, which only ask."""
         return self.ctype is Ctype.CONTROL and self.opcode not in _ASKING_CONTROLS
