@@ -23,7 +23,8 @@ from firewire.sim.device import AVC_UNIT, build_rom
 from firewire.sim.virtual_time import VirtualTimeLoop
 from firewire.streams import am824, cip
 from fuzz.target import joined, pieces, target
-from gateway.traffic.avc_device import describe
+from gateway.control.traffic_calls import Source
+from gateway.traffic.avc_device import AvcDecoder
 
 _READERS = [
     reader
@@ -47,7 +48,7 @@ def rom(data: bytes) -> None:
 
 @target(*map(bytes.fromhex, ("0C20C375", "0C20517124595901", "0CFF02000101FFFF", "0C20DA3130")))
 def avc_responses(data: bytes) -> None:
-    describe(data)
+    list(AvcDecoder(Source(side="avc")).feed(data, incoming=True))
     if len(data) >= 3:
         response = Response(_CODES[data[0] % len(_CODES)], data[2], data[3:])
         for reader in _READERS:
