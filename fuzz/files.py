@@ -1,8 +1,14 @@
 """What users hand over: edit lists, cue lists, configurations and captures."""
 
+import faulthandler
 import json
+import os
+import resource
+import signal
 import tempfile
 from pathlib import Path
+
+import opentimelineio
 
 from esbus.timecode import RATES
 from fuzz.target import joined, pieces, target
@@ -10,6 +16,7 @@ from gateway.config import bundled, parse_config
 from gateway.control.traffic_calls import Batch, Chunk, Partner, Source
 from gateway.refusal import StartupError
 from gateway.sequences.lists import ListError, Sequence
+from gateway.sequences.otio import read_in_this_process
 from gateway.sequences.reading import read_sequence
 from gateway.traffic.capture import read_capture
 from gateway.traffic.decoder import TrafficDecoder
@@ -43,12 +50,28 @@ _TRACK = _otio(
 _TIMELINE = _otio("Timeline.1", tracks=_otio("Stack.1", children=[_TRACK]))
 
 
-def _read(data: bytes, name: str, rates: tuple[str, ...] = ("25", "29.97df")) -> None:
-    """What is accepted can be stored, and read again."""
-    for rate in rates:
-        sequence = read_sequence(data, name, RATES[rate], _MACHINES)
-        assert Sequence.model_validate_json(sequence.model_dump_json()) == sequence
-        assert all(edit.frames >= 0 for edit in sequence.edits)
+def _can_be_stored(sequence: Sequence) -> None:
+    assert Sequence.model_validate_json(sequence.model_dump_json()) == sequence
+    assert all(edit.frames >= 0 for edit in sequence.edits)
+
+
+def _read(data: bytes, name: str) -> None:
+    for rate in ("25", "29.97df"):
+        _can_be_stored(read_sequence(data, name, RATES[rate], _MACHINES))
+
+
+def _library_survives(text: str) -> bool:
+    """The gateway gives OpenTimelineIO a new process, which is too slow for fuzzing."""
+    if (child := os.fork()) == 0:
+        faulthandler.disable()
+        for number in (signal.SIGSEGV, signal.SIGABRT, signal.SIGBUS):
+            signal.signal(number, signal.SIG_DFL)
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        try:
+            opentimelineio.core.deserialize_json_from_string(text)
+        finally:
+            os._exit(0)
+    return os.waitpid(child, 0)[1] == 0
 
 
 @target(
@@ -71,7 +94,8 @@ def edit_lists(data: bytes) -> None:
 
 @target(json.dumps(_TIMELINE).encode(), refusals=(ListError,), words=_JSON_WORDS)
 def otio_timelines(data: bytes) -> None:
-    _read(data, "list.otio", ("25",))
+    if _library_survives(text := data.decode(errors="replace")):
+        _can_be_stored(read_in_this_process(text, RATES["25"]))
 
 
 @target(

@@ -1,13 +1,38 @@
-"""Reads OpenTimelineIO files, with the `otio` extra."""
+"""Reads OpenTimelineIO files, with the `otio` extra.
 
+The library is C++, and some damaged files crash it, so it runs in a process of its own.
+"""
+
+import math
+import subprocess
+import sys
 from collections.abc import Iterator
 from typing import Any
 
-from esbus.timecode import Rate
+from esbus.timecode import RATES, Rate
 from gateway.sequences.lists import Edit, ListError, Sequence, Transition, printable
+
+PATIENCE = 120
+"""In seconds."""
+
+_REFUSED = 65
+_UNREADABLE = (ValueError, KeyError, TypeError, AttributeError, OverflowError)
 
 
 def read_otio(text: str, rate: Rate) -> Sequence:
+    command, data = [sys.executable, "-P", "-m", __name__, rate.name], text.encode(errors="replace")
+    try:
+        child = subprocess.run(command, input=data, capture_output=True, timeout=PATIENCE)
+    except subprocess.TimeoutExpired:
+        raise ListError(f"OpenTimelineIO has not read it in {PATIENCE} s. Split it.") from None
+    if child.returncode == _REFUSED:
+        raise ListError(child.stdout.decode())
+    if child.returncode:
+        raise ListError("it is damaged, and OpenTimelineIO fails on it. Export it again.")
+    return Sequence.model_validate_json(child.stdout)
+
+
+def read_in_this_process(text: str, rate: Rate) -> Sequence:
     try:
         import opentimelineio as otio
     except ImportError:
@@ -25,7 +50,7 @@ def read_otio(text: str, rate: Rate) -> Sequence:
             if track.enabled
             for edit in _edits(otio.schema, track, channel, start, rate)
         ]
-    except (ValueError, KeyError, TypeError, OverflowError, otio.exceptions.OTIOError) as error:
+    except (*_UNREADABLE, otio.exceptions.OTIOError) as error:
         raise ListError(f"OpenTimelineIO cannot read it: {printable(str(error))[:200]}") from None
     edits.sort(key=lambda edit: (edit.record_start - start) % rate.frames_per_day)
     for event, edit in enumerate(edits, 1):
@@ -54,6 +79,8 @@ def _edits(schema: Any, track: Any, channel: str, position: int, rate: Rate) -> 
             first = _frames(source.start_time, rate, place)
             reel = item.metadata.get("cmx_3600", {}).get("reel") or item.media_reference.name
             warps = (e.time_scalar for e in item.effects if isinstance(e, schema.LinearTimeWarp))
+            if not math.isfinite(speed := next(warps, 1.0)):
+                raise ListError(f"{place} has a speed of {speed}.")
             yield Edit(
                 event=0,
                 reel=printable(str(reel or item.name or "AX")),
@@ -70,7 +97,7 @@ def _edits(schema: Any, track: Any, channel: str, position: int, rate: Rate) -> 
                 record_drop_frame=rate.drop_frame,
                 transition=Transition.DISSOLVE if dissolve else Transition.CUT,
                 transition_frames=dissolve,
-                speed=next(warps, 1.0),
+                speed=speed,
                 clip=printable(item.name),
             )
         position, dissolve = position + frames, 0
@@ -84,3 +111,12 @@ def _frames(time: Any, rate: Rate, place: str) -> int:
     if abs(time.value - round(time.value)) > 0.01:
         raise ListError(f"{place} does not fall on whole frames.")
     return round(float(time.value))
+
+
+if __name__ == "__main__":
+    try:
+        sequence = read_in_this_process(sys.stdin.buffer.read().decode(), RATES[sys.argv[1]])
+    except ListError as refusal:
+        sys.stdout.buffer.write(str(refusal).encode(errors="replace"))
+        sys.exit(_REFUSED)
+    sys.stdout.buffer.write(sequence.model_dump_json().encode())

@@ -53,6 +53,11 @@ def test_a_list_and_its_otio_file_agree():
         read(otio.adapters.write_to_string(timeline), "30")
 
 
+def test_an_otio_file_that_crashes_the_library_is_refused():
+    with pytest.raises(ListError, match="OpenTimelineIO"):
+        read('{"OTIO_SCHEMA": "Gap.1", "metadata": ' + "[" * 200_000)
+
+
 @pytest.mark.parametrize(
     "data",
     [
