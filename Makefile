@@ -36,9 +36,13 @@ fuzz-c:
 	clang $(STRICT_C) -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
 		$(ENGINE_SOURCES) fuzz/engine.c -o build/fuzz_engine
 	$(FIXED_ADDRESSES) build/fuzz_engine $(LIBFUZZER)
+	@# Coverage counters race by design, so the threads replay what has been found without them.
 	clang $(STRICT_C) -O1 -fsanitize=fuzzer,thread -DTHREADED \
+		-fno-sanitize-coverage=inline-8bit-counters,pc-table,trace-cmp,indirect-calls,stack-depth \
 		$(ENGINE_SOURCES) fuzz/engine.c -o build/fuzz_engine_threads
-	TSAN_OPTIONS=halt_on_error=1 $(FIXED_ADDRESSES) build/fuzz_engine_threads $(LIBFUZZER)
+	@TSAN_OPTIONS=halt_on_error=1 $(FIXED_ADDRESSES) build/fuzz_engine_threads -runs=10 \
+		-artifact_prefix=build/fuzz/engine- build/fuzz/engine/* 2> build/fuzz/threads.log \
+		|| { tail -n 50 build/fuzz/threads.log; exit 1; }
 
 soak: $(READY)
 	$(BIN)/python -m benchmarks.soak virtual

@@ -70,11 +70,20 @@ class Client:
             self.events.send(event)
 
 
+class _DeviceClock(Clock, threading.local):
+    """A real device would not wait for our thread, so it sees a request at the time of sending."""
+
+    held_at = None
+
+    def now(self):
+        return self.held_at or super().now()
+
+
 class ShimBus:
     """Use `do` to touch the bus or its devices from the test's thread."""
 
     def __init__(self, path):
-        self.clock = Clock()
+        self.clock = _DeviceClock()
         self.denied = set()
         self.hold_back_resets = False
         self.allocation_errno = 0
@@ -247,7 +256,6 @@ class ShimBus:
             self.bus.resources.free(allocation)
 
     def _send_request(self, client, node, tcode, offset, closure, generation, data):
-        # The caller dates its request, because a real device would not wait for this thread.
         data, (sent_at,) = data[: -SENT_AT.size], SENT_AT.unpack(data[-SENT_AT.size :])
 
         def complete(rcode, result):
@@ -260,10 +268,13 @@ class ShimBus:
             found = CARD_ROM[start : start + len(data)] if start >= 0 and tcode in (4, 5) else b""
             complete(0x00 if found else 0x07, found)
         else:
+            self.clock.held_at = sent_at
             try:
                 complete(0x00, node._access(Tcode(tcode), offset, data, sent_at))
             except BusError as error:
                 complete(error.rcode, b"")
+            finally:
+                self.clock.held_at = None
 
 
 def build_shim(folder, name="fw_shim"):

@@ -191,5 +191,6 @@ def _move_decks_to(shim):
     furnished = simulated_bus(CONFIG, shim.clock)
     furnished.close()
     for device in furnished.devices.values():
+        device.received = []  # A studio on the real clock keeps no log. Each round clears this one.
         shim.bus.plug(device)
     return {name: furnished.devices[guid_of(CONFIG, name)] for name in CONFIG.machines}

@@ -88,9 +88,17 @@ async def _make_ready(rig, rest):
         assert answer.is_success, f"{name} did not recover: {answer.text}"
         assert await until(lambda deck=device.deck: rig.do(getattr, deck, "state") == STOPPED)
         rig.do(device.deck.load, Cassette(name, range(ONE_HOUR // 2, 2 * ONE_HOUR)), ONE_HOUR)
+        rig.do(_take_controls, device)
     await asyncio.sleep(1 + rest)
     for device in rig.devices.values():
-        rig.do(device.received.clear)
+        strays = rig.do(_take_controls, device)
+        assert not strays, f"{device.guid:016x} was sent {strays} between rounds"
+
+
+def _take_controls(device):
+    controls = [request.frame.hex() for request in device.received if request.ctype == 0]
+    device.received.clear()
+    return controls
 
 
 def _measure(rig, findings):

@@ -140,7 +140,10 @@ class Scene:
             assert on_tape == wanted[number], f"edit {number} is reported as landed, but is not"
         if len(landed) == len(wanted):
             frames = {frame for stretch in self.recorded() for frame in stretch}
-            assert frames == wanted[1].keys() | wanted[2].keys(), "it recorded outside the list"
+            outside = sorted(frames - wanted[1].keys() - wanted[2].keys())
+            entries, plays = self.sent(bytes([RECORD])), self.sent(bytes(PLAYING))
+            lengths = [(min(at for at in plays if at > entry) - entry) / MS for entry in entries]
+            assert not outside, f"it recorded {list(map(label, outside))} in takes of {lengths} ms"
         return len(landed) == len(wanted)
 
     def recorded(self):
@@ -155,8 +158,9 @@ class Scene:
         http, options = self.rig.http, {"mode": "record", "player": "vtr1", "recorder": self.name}
         sequence = f"/sequences/{(await http.post('/sequences', content=text)).json()['id']}"
         started, rows = await http.post(f"{sequence}/runs", json=options), []
-        self.heard.append(started.text)
-        if started.is_success:
+        if not started.is_success:
+            self.heard.append(started.text)
+        else:
             path = f"/runs/{started.json()['id']}"
             for _ in range(120):
                 await asyncio.sleep(2)
@@ -189,6 +193,7 @@ class Scene:
                 return False  # It waits for its next coincidence, as RECALL EVENT says.
         if not await self._outcome(wire, self._is_playing):
             return False
+        assert self.sent(bytes(PLAYING)), "the deck plays, and the event did not start it"
         first, *again = self.sent(bytes(PLAYING))
         assert not again or self.mishaps.on_the_bus, "the event fired twice"
         effect, slack = first + PLAY_LATENCY, RATE.frame_ns // 2
