@@ -134,10 +134,11 @@ class TransporterTracks:
             request.defer()
             self._waiting.append(request)
 
-    def review(self, *, may_record: bool) -> None:
-        if (playing := self.playing) != self._was_playing:
+    def review(self, *, may_record: bool, runs_on: bool = False) -> None:
+        """While it `runs_on`, the output and a recording last, though nothing may enter record."""
+        if (playing := self.playing) != self._was_playing and (playing or not runs_on):
             self._sends = self._was_playing = playing
-        if not (may_record and playing):
+        if not (runs_on or (may_record and playing)):
             self.intended = 0
         self._permit.set(may_record and playing)
         if not (self._task or self._closed) and (self._waiting or self._owed() != Change()):

@@ -3,7 +3,7 @@
 import pytest
 
 from firewire.bus import BusError, Rcode
-from firewire.clock import SECOND
+from firewire.clock import MS, SECOND
 from firewire.sim.dice import SimDice, dice_guid
 from tests.gateway.machines.test_atr_recording import ENABLE, EXIT, PLAY, STOP, STROBE, at, ready
 from tests.support.switcher import DESK, MONITORS, connect, log_writes, sounds
@@ -113,6 +113,38 @@ async def test_what_ends_a_recording(room, ending):
     await send(room, STROBE)
     assert recording(room) == ODD
     await send(room, ending, seconds=2)
+    assert recording(room) == 0
+
+
+async def until_just_before(room, seconds):
+    due = room.core.machines["atr1"].timeline.origin + seconds * SECOND
+    await room.run((due - 20 * MS - room.clock.now()) / SECOND)
+
+
+@pytest.mark.parametrize(
+    ("actions", "left"),
+    [
+        ([STOP], {}),
+        ([PLAY], {0: 8}),
+        ([STOP, ready(EVEN), STROBE], {}),
+        ([PLAY, STROBE], {0: 8, 8: 0, 10: 2, 12: 4, 14: 6}),
+    ],
+)
+async def test_a_timed_motion_command_ends_a_recording_on_its_frame(room, actions, left):
+    await send(room, ENABLE, ready(ODD), PLAY)
+    await send(room, STROBE, *(f"27 0{n} 24 00000500 {a}" for n, a in enumerate(actions, 1)))
+    await until_just_before(room, 5)
+    assert sounds(room) == {0: 8, 8: 0, 10: 2, 12: 4, 14: 6}
+    await room.run(0.03)
+    assert sounds(room) == left
+
+
+@pytest.mark.parametrize("ending", [STOP, EXIT, "4A 04", "21"])
+async def test_a_recording_that_waits_for_its_timed_stop_can_be_ended_at_once(room, ending):
+    await send(room, ENABLE, ready(ODD), PLAY)
+    await send(room, STROBE, f"27 01 24 00000500 {STOP}")
+    await until_just_before(room, 5)
+    await send(room, ending, seconds=0.01)
     assert recording(room) == 0
 
 
