@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from firewire.bus import BusError, Node, Rcode
 from firewire.clock import MS, SECOND
-from firewire.enabler.hal import Description, Plugin, Setup, Status, Transporter
+from firewire.enabler.hal import Description, IspSetting, Plugin, Setup, Status, Transporter
 from firewire.enabler.refusal import PatchCause, PatchRefusal
 from firewire.fcp import FcpError
 from firewire.signals import Signal
@@ -67,6 +67,9 @@ class Device:
 
     async def identify(self, on: bool) -> None:
         await self._call(lambda: self.transporter.identify(on))
+
+    async def break_leftover(self, isp: int, setting: IspSetting) -> None:
+        await self._call(lambda: self.transporter.break_leftover(isp, setting))
 
     async def drive(self, setup: Setup) -> None:
         """If this raises, the device goes on trying until it is given another setup."""

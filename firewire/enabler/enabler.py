@@ -5,11 +5,11 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import logging
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Collection
 from dataclasses import replace
 
 from firewire.bus import Bus, Node
-from firewire.enabler import views
+from firewire.enabler import leftovers, views
 from firewire.enabler.device import Device
 from firewire.enabler.hal import Fault, Status
 from firewire.enabler.loading import NO_PLUGIN, Plugins, is_yamaha, load_plugins
@@ -45,6 +45,7 @@ class Enabler:
         self._bus = bus
         self._network = Network(bus.clock, self._disturb)
         self._prepared: list[Prepared] = []
+        self._leftovers: frozenset[leftovers.Connection] = frozenset()
         self._lock = asyncio.Lock()
         self._waiting = 0
         self._closed = False
@@ -85,9 +86,13 @@ class Enabler:
         """Whether a device has arrived whose plugs are not known yet."""
         return not all(d.description or d.fault for d in self._network.devices.values())
 
-    def restore(self, wanted: Wanted) -> None:
+    def connections(self) -> frozenset[leftovers.Connection]:
+        """What would be left on the devices if this process died. Store it with `wanted`."""
+        return leftovers.connections(self._network.devices) | self._leftovers
+
+    def restore(self, wanted: Wanted, left: Collection[leftovers.Connection] = ()) -> None:
         """Takes up what an earlier Enabler left, before any change is made."""
-        self.wanted = wanted
+        self.wanted, self._leftovers = wanted, frozenset(left)
         self._disturb()
 
     async def status(self, guid: int) -> Status:
@@ -215,6 +220,9 @@ class Enabler:
             while self._disturbed and not self._closed:
                 async with self._lock:
                     self._disturbed = False
+                    if self._leftovers:
+                        await leftovers.clear(self._network.devices, self._leftovers)
+                        self._leftovers = frozenset()
                     if not self._closed:
                         await self._network.converge(self.wanted, self._standby)
                 self._announce()

@@ -20,7 +20,7 @@ from firewire.rom import ConfigRom
 from firewire.streams import am824
 from firewire.streams.resources import WORST_OVERHEAD, Speed
 
-INTERFACE_VERSION = (1, 0)
+INTERFACE_VERSION = (1, 1)
 """A plug-in loads if its major number is this one, and its minor number no higher."""
 
 
@@ -195,6 +195,9 @@ class Transporter(ABC):
     Methods raise PatchRefusal, BusError or FcpError, and may be cancelled.
     """
 
+    has_anonymous_connections = False
+    """Nothing on it shows whose a connection is, so it needs `break_leftover`. Since 1.1."""
+
     def __init__(self, node: Node) -> None:
         self.node = node
 
@@ -214,6 +217,10 @@ class Transporter(ABC):
 
     async def identify(self, on: bool) -> None:
         raise PatchRefusal(PatchCause.UNSUPPORTED, "it has no lamp to identify itself with")
+
+    async def break_leftover(self, isp: int, setting: IspSetting) -> None:
+        """End what an Enabler that has died set up, if the ISP is still exactly so. Since 1.1."""
+        raise PatchRefusal(PatchCause.UNSUPPORTED, "it cannot end an earlier connection")
 
     def last_write(
         self, setup: Setup, ncps: Collection[int], isps: Collection[int]

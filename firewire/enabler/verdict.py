@@ -5,7 +5,7 @@ from firewire.enabler.plan import Plan, claims_of
 from firewire.enabler.refusal import PatchCause, PatchRefusal, listed
 from firewire.enabler.routing import Claim, ClockClaim, PatchClaim
 
-MAX_NAME = 64
+MAX_NAME = 255
 
 
 def requested(change: Change, plan: Plan) -> list[Claim]:

@@ -12,6 +12,7 @@ from firewire.sim.avc_unit import STABLE, STATUS, AvcUnit, Request
 from firewire.sim.cassette import Origin
 from firewire.sim.device import RegisterBlock
 from firewire.sim.tape_subunit import DvDeck
+from firewire.streams.resources import Speed
 
 OUTPUT_SIGNAL_FORMAT, INPUT_SIGNAL_FORMAT = 0x18, 0x19
 
@@ -117,9 +118,9 @@ class PlugRegisters(RegisterBlock):
 class DeckPlugs(PlugRegisters):
     """While its input is connected, a deck takes the DV stream in place of whatever it had."""
 
-    def __init__(self, device: DvDeck) -> None:
+    def __init__(self, device: DvDeck, speed: Speed) -> None:
         super().__init__(
-            device.clock, 1, 1, speed=0, payload_quadlets=_DV_QUADLETS, broadcasts=True
+            device.clock, 1, 1, speed=speed, payload_quadlets=_DV_QUADLETS, broadcasts=True
         )
         self._device = device
         self._other_input: Callable[[int], Origin | None] | None = None
@@ -141,9 +142,9 @@ class DeckPlugs(PlugRegisters):
         return None
 
 
-def fit_plugs(device: DvDeck) -> DeckPlugs:
+def fit_plugs(device: DvDeck, speed: Speed = Speed.S200) -> DeckPlugs:
     """Gives a deck one input and one output plug. Do it before the deck is plugged in."""
-    plugs, handle_others = DeckPlugs(device), device.handle_for_unit
+    plugs, handle_others = DeckPlugs(device, speed), device.handle_for_unit
     is_625 = device.deck.model.standard.nominal == 25
 
     def handle_for_unit(request: Request) -> None:

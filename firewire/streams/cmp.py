@@ -120,6 +120,15 @@ class PlugRegister:
         if self._channel is not None or self._unconfirmed:
             await self.hold(0, 0)
 
+    async def break_leftover(self, connections: int, channel: int) -> None:
+        """Break those of a controller that is known to have died, unless anyone has joined them."""
+        found = await self.read()
+        if (found.connections, found.channel) == (connections, channel):
+            idle = _put(found.quadlet, _COUNT, 0)
+            await self._node.compare_swap(
+                self._address, found.quadlet.to_bytes(4), idle.to_bytes(4)
+            )
+
     def _note_share(self, share: int, generation: int, channel: int) -> None:
         self._share, self._share_generation = share, generation
         self._channel = channel if share else None

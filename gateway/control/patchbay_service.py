@@ -61,7 +61,8 @@ async def _make(patchbay: Patchbay, asked: PatchChange) -> None:
             return await level.changer.unload(destination)
         else:
             return await level.changer.load(source, destination)
-    return await patchbay.apply(patchbay.patching(patches).then(_settings(patchbay, asked)))
+    await patchbay.apply(patchbay.patching(patches).then(_settings(patchbay, asked)))
+    return await patchbay.stored()
 
 
 def _settings(patchbay: Patchbay, asked: PatchChange) -> Change:

@@ -159,7 +159,7 @@ class RouterMachine(Machine):
         now = [self.read_items(*place) for place in places]
         signals = [at for field, at in places if field is router.SOURCE_SIGNAL_STATUS]
         has_array = any(field in self.arrays for field, _ in places)
-        work = (self._switching.task, self._last_test) if has_array else ()
+        work = (self._switching.task, self._last_test, self._patchbay.storing) if has_array else ()
         last_read = self._last_read
 
         def answer(found: list[tuple[Item, ...]]) -> None:
@@ -169,6 +169,8 @@ class RouterMachine(Machine):
             with contextlib.suppress(TimeoutError):
                 async with self.timebase.clock.timeout(READ_PATIENCE):
                     await _ended(*work)
+                    if has_array:
+                        await self._patchbay.stored()
                     for pointers in signals:
                         await self._checks.ask_for_signals(pointers)
             await _ended(last_read)

@@ -1,6 +1,7 @@
 """The Enabler's plugs and the changers as levels, and the rules that guard machines' inputs."""
 
-from collections.abc import Mapping
+import asyncio
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import cast
@@ -19,6 +20,7 @@ from firewire.enabler import (
     PlugKey,
     Wanted,
 )
+from firewire.enabler.leftovers import Connection
 from firewire.signals import Signal
 from gateway.changers.changer import Changer
 from gateway.control.patchbay_calls import (
@@ -62,6 +64,8 @@ class Patchbay:
         self.plugs: dict[PlugKey, Plug] = {}
         self.patches: dict[PlugKey, Patch] = {}
         """Both as the Enabler last announced them, and so never half way through a change."""
+        self.storing: asyncio.Task[None] | None = None
+        """It runs until all that has changed would outlast a crash."""
         self.routers: list[Machine] = []
         self._decks: dict[int, list[DeckMachine]] = {}
         self._recorders: dict[int, Machine] = {}
@@ -134,16 +138,27 @@ class Patchbay:
             _require_free(router, by)
         await self.enabler.apply(change, partial(self._guard, by))
 
+    async def stored(self) -> None:
+        if self.storing:
+            await asyncio.wait([self.storing])
+
     def storable(self) -> Wanted:
         """Nothing plays or records because of a restart."""
         return self._at_rest(replace(self.enabler.wanted, streaming={}))
 
-    def restore(self, wanted: Wanted, numbers: Mapping[PlugKey, Numbered]) -> None:
+    def restore(
+        self, wanted: Wanted, numbers: Mapping[PlugKey, Numbered], left: Collection[Connection]
+    ) -> None:
         self.numbers = PlugNumbers(numbers)
         for key, name in self._deck_plugs.items():
             self.numbers.note(key, name)
         stopped = dict.fromkeys(self._recorders, False)
-        self.enabler.restore(self._at_rest(replace(wanted, streaming=stopped), spare_decks=True))
+        at_rest = self._at_rest(replace(wanted, streaming=stopped), spare_decks=True)
+        # A deck that went on recording through a crash must not lose what feeds it.
+        in_use = {
+            each.channel for each in left if any(map(_records, self._decks.get(each.guid, ())))
+        }
+        self.enabler.restore(at_rest, [each for each in left if each.channel not in in_use])
         self._follow_enabler()
 
     def _at_rest(self, wanted: Wanted, *, spare_decks: bool = False) -> Wanted:

@@ -9,6 +9,7 @@ from collections.abc import AsyncIterator, Mapping
 from typing import Any
 
 from firewire.enabler import PlugKey, Wanted
+from firewire.enabler.leftovers import Connection
 from gateway.patchbay.numbers import MOST_PLUGS, Numbered
 from gateway.patchbay.patchbay import Patchbay
 from gateway.refusal import Refusal, StartupError
@@ -25,6 +26,7 @@ FORMATS = (
 )
 
 Numbers = Mapping[PlugKey, Numbered]
+Connections = frozenset[Connection]
 
 log = logging.getLogger(__name__)
 
@@ -38,11 +40,11 @@ async def keep_stored(patchbay: Patchbay, storage: Storage) -> AsyncIterator[Non
     except (ValueError, TypeError, Refusal) as error:
         text = f"its patches cannot be read: {error}. Move it away, or name another --state."
         raise StartupError(f"{DATABASE}: {text}") from None
-    changed = asyncio.Event()
+    changed = False
 
-    async def store() -> None:
+    async def store(connections: Connections) -> None:
         nonlocal stored
-        state = patchbay.storable(), dict(patchbay.numbers.entries)
+        state = patchbay.storable(), dict(patchbay.numbers.entries), connections
         try:
             if state != stored:
                 await storage.transact(lambda database: _write(database, *state))
@@ -50,39 +52,53 @@ async def keep_stored(patchbay: Patchbay, storage: Storage) -> AsyncIterator[Non
         except Refusal as refusal:
             log.error("The patches are not stored, until the next change: %s", refusal)
 
-    async def follow() -> None:
-        while await changed.wait():
-            changed.clear()
-            await store()
+    async def catch_up() -> None:
+        nonlocal changed
+        try:
+            while changed:
+                changed = False
+                await store(patchbay.enabler.connections())
+        finally:
+            patchbay.storing = None
 
-    patchbay.changed.connect(changed.set)
+    def note_change() -> None:
+        nonlocal changed
+        changed = True
+        patchbay.storing = patchbay.storing or asyncio.create_task(catch_up())
+
+    patchbay.changed.connect(note_change)
     patchbay.restore(*stored)
-    following = asyncio.create_task(follow())
     try:
         yield
     finally:
-        patchbay.changed.disconnect(changed.set)
-        following.cancel()
-        stored = Wanted(), {}  # A write that was under way may have changed what is stored.
-        await store()
+        patchbay.changed.disconnect(note_change)
+        await patchbay.stored()
+        await store(frozenset())  # Closing the Enabler, which comes next, breaks them.
 
 
-def _read(database: sqlite3.Connection) -> tuple[Wanted, Numbers]:
+def _read(database: sqlite3.Connection) -> tuple[Wanted, Numbers, Connections]:
     sections: dict[str, dict[str, Any]] = {}
     for section, key, value in database.execute("SELECT section, key, value FROM patch_settings"):
         sections.setdefault(section, {})[key] = json.loads(value)
     rows = database.execute("SELECT plug, number, name FROM plug_numbers")
     numbers = {PlugKey.parse(plug): Numbered(number, name) for plug, number, name in rows}
-    return Wanted.from_data(sections), numbers
+    left = frozenset(
+        Connection(int(key.partition("/")[0], 16), *map(int, value))
+        for key, value in sections.get("connections", {}).items()
+    )
+    return Wanted.from_data(sections), numbers, left
 
 
-def _write(database: sqlite3.Connection, wanted: Wanted, numbers: Numbers) -> None:
+def _write(
+    database: sqlite3.Connection, wanted: Wanted, numbers: Numbers, connections: Connections
+) -> None:
+    held = {f"{each.guid:016x}/{each.isp}": each[1:] for each in connections}
     database.execute("DELETE FROM patch_settings")
     database.executemany(
         "INSERT INTO patch_settings VALUES (?, ?, ?)",
         (
             (section, key, json.dumps(value))
-            for section, entries in wanted.to_data().items()
+            for section, entries in (wanted.to_data() | {"connections": held}).items()
             for key, value in entries.items()
         ),
     )

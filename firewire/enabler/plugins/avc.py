@@ -58,6 +58,8 @@ class _Plug:
 
 
 class AvcDevice(hal.Transporter):
+    has_anonymous_connections = True
+
     def __init__(self, node: Node) -> None:
         super().__init__(node)
         self._plugs: list[_Plug] | None = None
@@ -95,6 +97,11 @@ class AvcDevice(hal.Transporter):
         for plug in plugs:
             if isp := running.get(plug.isp):
                 await plug.register.hold(max(1, isp.listeners), isp.channel, isp.speed)
+
+    async def break_leftover(self, isp: int, setting: hal.IspSetting) -> None:
+        for plug in self._plugs or []:
+            if plug.isp == isp:
+                await plug.register.break_leftover(max(1, setting.listeners), setting.channel)
 
     async def status(self) -> hal.Status:
         running: dict[int, bool] = {}
@@ -183,4 +190,4 @@ class AvcDevice(hal.Transporter):
         return await FcpChannel.of(self.node).send(command).final_answer()
 
 
-PLUGIN = hal.Plugin("avc", (1, 0), lambda rom: rom.is_avc, AvcDevice, generic=True)
+PLUGIN = hal.Plugin("avc", (1, 1), lambda rom: rom.is_avc, AvcDevice, generic=True)

@@ -20,6 +20,7 @@ from firewire.sim.cassette import Cassette
 from firewire.sim.deck import PLAYING, RECORDING, STOPPED
 from firewire.sim.plug_registers import fit_plugs
 from firewire.sim.private_space import NO_OWNER
+from firewire.streams.resources import Speed
 from tests.support.patchbay import into, log_changes, out, refusal_of
 from tests.support.shim import ONE_HOUR, dv_deck
 
@@ -233,7 +234,7 @@ async def test_in_the_demo_any_source_reaches_any_destination(bay):
 async def test_a_deck_records_the_stream_that_is_patched_to_it(bay):
     player, recorder, other = decks = [dv_deck(bay.guid(), bay.clock) for _ in range(3)]
     player.deck.load(Cassette("master", range(2 * ONE_HOUR)), ONE_HOUR + 500)
-    plugs = [fit_plugs(deck) for deck in decks]
+    plugs = [fit_plugs(deck, Speed.S100) for deck in decks]
     for deck in decks:
         await bay.add(deck)
     source = out(player, 0, Kind.STREAM)
@@ -269,3 +270,20 @@ async def test_a_deck_with_no_plug_registers_is_asked_nothing(bay):
 def test_damaged_stored_data_is_a_value_error(data):
     with pytest.raises(ValueError, match="1"):
         Wanted.from_data(data)
+
+
+@pytest.mark.parametrize("meanwhile", [None, "reset", "channel taken", "overlaid"])
+async def test_what_a_crash_left_is_cleared_only_if_it_is_surely_ours(bay, meanwhile):
+    talker, listener = await bay.avc(), await bay.avc()
+    await bay.enabler.connect(out(talker), into(listener))
+    left, plug = bay.enabler.connections(), talker.plugs.outputs[0]
+    connected, (stream,) = plug.quadlet, bay.enabler.streams()
+    await bay.restart(Wanted())
+    if meanwhile == "reset":
+        bay.bus.reset()
+    elif meanwhile == "channel taken":
+        await bay.bus.nodes[talker.guid].allocate(channels=[stream.channel])
+    plug.set(connected + ((meanwhile == "overlaid") << 24))
+    bay.enabler.restore(Wanted(), left)
+    await bay.settle()
+    assert plug.connections == {None: 0, "overlaid": 2}.get(meanwhile, 1)

@@ -46,7 +46,7 @@ def test_a_plug_in_that_fails_to_load_is_reported_and_the_rest_go_on(tmp_path, m
     plugins = load_plugins()
     assert [plugin.name for plugin in plugins.loaded] == ["avc", "dice", "acme", "open"]
     assert list(plugins.failures) == ["absent", "newer", "wrong"]
-    assert "needs interface 2.0, and this is 1.0" in plugins.failures["newer"]
+    assert "needs interface 2.0, and this is 1.1" in plugins.failures["newer"]
 
 
 async def test_no_plug_in_is_let_near_a_yamaha_and_a_faulty_one_harms_no_other_device(bay):

@@ -1,5 +1,7 @@
 """Supplement 5 as bytes written from the standard, judged by the samples that devices hear."""
 
+from importlib.resources import files
+
 import pytest
 
 from firewire.clock import MS, SECOND
@@ -146,6 +148,14 @@ async def test_any_source_reaches_any_destination_from_the_first_moment(room):
     assert room.router.errors() == []
 
 
+async def test_two_decks_can_send_while_every_audio_device_does(build_studio):
+    room = await build_studio(files("gateway.config").joinpath("demo.toml").read_text())
+    await send(room, *(connect(n, n + 1, level=3) for n in range(2)), seconds=1)
+    wanted = {n: n + 6 for n in range(16)}
+    await send(room, *(connect(source, n) for n, source in wanted.items()), seconds=1)
+    assert (sounds(room), room.router.errors()) == (wanted, [])
+
+
 async def test_a_read_in_the_same_block_shows_the_take(room):
     block = f"{connect(4, 9)} 60 42 01 60 44 0009 22 47 60 44 0008 22 44"
     assert await answers(room, block) == [h("23 47 01 01 0009 0001 0004"), h("23 44 0008")]
@@ -231,6 +241,12 @@ async def test_a_crosspoint_test_finds_what_cannot_be_made_and_switches_nothing(
     assert await read(room, "48", 1, 8) == h("23 48 01 01 0008 0000")
     assert await read(room, "48", 3, 0) == h("23 48 01 03 0000 0003 0000 0002 0003")
     assert not writes
+
+
+async def test_a_name_may_be_longer_than_its_device_can_hold(room):
+    item = f"4E 01 01 0002 00F0 {'41' * 240}"
+    await send(room, f"60 {item}", connect(2, 8))
+    assert (await read(room, "4E", 1, 2), sounds(room)) == (h(f"23 {item}"), {8: 2})
 
 
 async def test_names_are_preset_and_a_long_answer_comes_in_segments(room):

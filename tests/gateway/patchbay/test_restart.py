@@ -1,16 +1,19 @@
 """What comes back after a restart, and what must not."""
 
+import asyncio
 import contextlib
 import sqlite3
 
 import pytest
 
-from firewire.enabler import Change, ClockKey, ClockSetting
+from firewire.enabler import Change, ClockKey, ClockSetting, Wanted
+from firewire.enabler.leftovers import Connection
 from gateway.patchbay.store import keep_stored
 from gateway.refusal import StartupError
 from gateway.storage import DATABASE, open_storage
 from tests.gateway.machines.test_atr_recording import ENABLE, PLAY, STROBE, ready
 from tests.gateway.machines.test_atr_transporter import BOUND
+from tests.gateway.sequences.test_feed import connect_as_another_controller, register
 from tests.support.switcher import DESK, MONITORS, ROUTED, connect, plug_in, sounds
 
 
@@ -48,6 +51,26 @@ async def test_patches_clocks_names_and_numbers_come_back(running):
         assert room.router.ask("60 42 01 60 43 0016 22 4E") == "23 4E 01 01 00 16 00 01 41"
 
 
+async def test_a_read_tells_of_a_take_only_once_it_is_stored(build_studio, tmp_path):
+    room = await build_studio(ROUTED)
+    async with (
+        open_storage(tmp_path, threaded=False) as storage,
+        keep_stored(room.core.patchbay, storage),
+    ):
+        await room.run(1)
+
+        async def slowly(work, transact=storage.transact):
+            await asyncio.sleep(0.05)
+            return await transact(work)
+
+        storage.transact = slowly
+        room.router.send_bytes(f"{connect(4, 9)} 60 42 01 60 44 0009 22 47")
+        await room.run(0.04)
+        assert (sounds(room), room.router.collect_bytes()) == ({9: 4}, [])
+        await room.run(0.1)
+        assert room.router.collect_bytes() == [bytes.fromhex("23 47 01 01 0009 0001 0004")]
+
+
 async def test_an_atr_comes_back_patched_but_neither_playing_nor_recording(running):
     toml = BOUND.format(guid=MONITORS, deck="")
     for _ in range(2):
@@ -71,6 +94,22 @@ async def test_a_deck_that_is_found_recording_keeps_the_input_that_it_has(runnin
         await room.run(1)
     async with running(before=record) as room:
         assert room.core.patchbay.level(3).crosspoints[1].state == "detached"
+
+
+@pytest.mark.parametrize("records", [False, True])
+async def test_a_deck_that_records_on_after_a_crash_keeps_its_connection(build_studio, records):
+    room = await build_studio(ROUTED)
+    connect_as_another_controller(room, "vtr1", channel=9)
+    if records:
+        room.vtr2.send("RECORD MODE SELECT crash_record", "ENTRY video+audio1+audio2")
+    await room.run(2)
+    player, recorder = (room.bus.nodes[room.device(name).guid] for name in ("vtr1", "vtr2"))
+    ends = (player, 32), (recorder, 0)
+    left = [Connection(node.rom.guid, isp, node.generation, 9, 1) for node, isp in ends]
+    room.core.patchbay.restore(Wanted(), {}, left)
+    await room.run(1)
+    plugs = register(room, "vtr1", "out"), register(room, "vtr2", "in")
+    assert [plug.connections for plug in plugs] == [records, records]
 
 
 @pytest.mark.parametrize(
