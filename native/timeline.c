@@ -73,8 +73,6 @@ static tl_outcome attempt(tl_engine *e, const tl_action *action, tl_report *repo
         if (report->actual > schedule_sum(report->scheduled, action->tolerance))
             return TL_TOO_LATE;
     }
-    /* If the refresh fails, the last known generation is still the best try. */
-    (void)perform(&action->refresh);
     if (action->generation && action->generation_in_call)
         *action->generation_in_call = __atomic_load_n(action->generation, __ATOMIC_RELAXED);
     report->error = perform(&action->call);
@@ -92,7 +90,7 @@ static void queue_report(tl_engine *e, uint32_t index)
     e->last_report = index;
 }
 
-static bool fire_next(tl_engine *e, int64_t now)
+static bool fire_next(tl_engine *e, int64_t now, bool is_real_time)
 {
     int64_t deadline;
     uint32_t index = schedule_pop_due(e->schedule, now, &deadline);
@@ -100,7 +98,10 @@ static bool fire_next(tl_engine *e, int64_t now)
         return false;
     action_slot *slot = &e->slots[index];
     slot->report.scheduled = deadline;
-    slot->report.actual = now;
+    /* If the refresh fails, the last known generation is still the best try. It may have had to
+     * wait for the kernel, and the call is that much later. */
+    (void)perform(&slot->action.refresh);
+    slot->report.actual = is_real_time && slot->action.refresh.data ? monotonic_now() : now;
     slot->report.outcome = attempt(e, &slot->action, &slot->report);
     slot->withdrew_permit = slot->action.role == TL_MOTION ||
                             (slot->action.role == TL_ENTRY && slot->report.outcome != TL_PERFORMED);
@@ -161,7 +162,7 @@ static void *fire_on_time(void *engine)
             while (monotonic_now() < deadline) {
             }
             pthread_mutex_lock(&e->lock);
-            while (fire_next(e, monotonic_now())) {
+            while (fire_next(e, monotonic_now(), true)) {
             }
             announce_reports(e);
         }
@@ -269,7 +270,7 @@ int64_t tl_next_deadline(tl_engine *e)
 void tl_fire_due(tl_engine *e, int64_t now)
 {
     pthread_mutex_lock(&e->lock);
-    while (fire_next(e, now)) {
+    while (fire_next(e, now, false)) {
     }
     announce_reports(e);
     pthread_mutex_unlock(&e->lock);

@@ -54,7 +54,7 @@ typedef enum { TL_PERFORMED, TL_FAILED, TL_NOT_PERMITTED, TL_TOO_LATE } tl_outco
 typedef struct {
     tl_ticket ticket;
     int64_t scheduled;
-    int64_t actual;
+    int64_t actual; /* after the refresh, and just before the call */
     tl_outcome outcome;
     int error; /* errno, with TL_FAILED */
 } tl_report;

@@ -197,6 +197,22 @@ static void the_thread_wakes_for_an_earlier_action_and_is_never_early(void)
     CHECK(written_by(0, "soon"));
 }
 
+static void a_slow_refresh_counts_as_lateness(void)
+{
+    static char more_than_a_pipe_holds[1 << 20];
+    int slow[2];
+    CHECK(pipe(slow) == 0 && tl_start(engine, 1, 0) == 0);
+    size_t left = sizeof more_than_a_pipe_holds;
+    tl_arm(engine, 0, 0, &(tl_action){.refresh = {slow[1], 0, more_than_a_pipe_holds, left}});
+    CHECK(poll(&(struct pollfd){slow[0], POLLIN, 0}, 1, 30000) == 1);
+    int64_t still_refreshing = monotonic_now();
+    for (char sink[4096]; left; left -= (size_t)read(slow[0], sink, sizeof sink)) {
+    }
+    CHECK(reports_announced(30000) && next_report().actual > still_refreshing);
+    close(slow[0]);
+    close(slow[1]);
+}
+
 /* Returns how many of its actions fired before it could cancel them, less the reports it took. */
 static void *race_the_thread(void *unused)
 {
@@ -281,6 +297,7 @@ int main(void)
         times_at_the_ends_of_their_range_do_not_wrap,
         a_failed_call_reports_its_errno,
         the_thread_wakes_for_an_earlier_action_and_is_never_early,
+        a_slow_refresh_counts_as_lateness,
         among_threads_an_action_is_cancelled_or_reported_once,
         the_heap_agrees_with_a_linear_search,
     };
