@@ -66,6 +66,8 @@ class Exchange:
         self.undelivered_left = UNDELIVERED_ATTEMPTS
         self.queued_at = 0
         self.sent_at: int | None = None
+        self.delivered_at: int | None = None
+        """The first `sent_at` whose write is not known to have been turned away."""
         self.asked_at: int | None = None
         """`sent_at`, or earlier if the answer may be a late one to the same question."""
         self.gap = 0
@@ -247,6 +249,7 @@ class FcpChannel:
     def _await_answer(self, exchange: Exchange, transaction: Transaction, sent_at: int) -> None:
         self.counters.commands += 1
         exchange.sent_at = exchange.asked_at = sent_at
+        exchange.delivered_at = exchange.delivered_at or sent_at
         exchange.gap = self.pacing.sent(sent_at, control=exchange.command.acts)
         wait = min(LONGEST_WAIT, max(RESPONSE_WAIT, 3 * self.response_time // 2))
         timer = self._clock.call_later(wait, partial(self._time_out, exchange))
@@ -266,6 +269,8 @@ class FcpChannel:
         if rcode is Rcode.BUSY:
             self.counters.busy += 1
             self.pacing.busy(now)
+        if rcode in _UNDELIVERED and exchange.delivered_at == exchange.sent_at:
+            exchange.delivered_at = None
         self.pacing.pause(now + BUSY_PAUSE)
         reason = f"the write failed ({rcode.name.lower().replace('_', ' ')})"
         self._retry(exchange, reason, undelivered=rcode in _UNDELIVERED)

@@ -21,11 +21,13 @@ from typing import ClassVar, Protocol
 
 from esbus.table import Keyword, Message
 from firewire.clock import MS, SECOND
+from firewire.fcp import Exchange
 from gateway.machines.backstops import Backstops
 from gateway.machines.plans import SETTING_LEAD, Armed, Plan, Sender, leads
 from gateway.machines.request import Controller, Timing
 from gateway.refusal import Cause, Refusal
 from gateway.timescale import Timebase, TimeScale
+from gateway.transports.order import Order
 from native.engine import EngineFullError, Outcome, Report
 
 NEXT_STEPS = 8
@@ -361,8 +363,22 @@ class Agenda:
         trigger_at = report.scheduled + lead
         late = (report.actual if sent else self._timebase.clock.now()) + needed - trigger_at
         self._performer.submit(step.command, step.controller, Timing(trigger_at, sent))
-        if late > self._rate.frame_ns // 2 and not is_entry:
+        if not is_entry and not self._report_if_late(step, late) and isinstance(sent, Order):
+            sent.ended.connect(
+                partial(self._report_resend, step, sent.exchange, trigger_at - needed)
+            )
+
+    def _report_resend(
+        self, step: Step, exchange: Exchange, due: int, failure: Refusal | None
+    ) -> None:
+        """The engine's write may have met a bus reset or a busy deck, and been made again."""
+        if exchange.delivered_at and not failure:
+            self._report_if_late(step, exchange.delivered_at - due)
+
+    def _report_if_late(self, step: Step, late: int) -> bool:
+        if is_late := late > self._rate.frame_ns // 2:
             step.complain(Refusal(Cause.LATE, f"it was carried out {late // MS} ms late."))
+        return is_late
 
 
 def _place(trigger: Trigger) -> int:
