@@ -86,7 +86,7 @@ async def test_another_controllers_connection_of_the_same_decks_is_used(studio, 
 
 
 async def test_a_full_bus_is_noted_and_leaves_the_edit_to_the_cables(studio, suite):
-    await studio.bus.nodes[studio.device("vtr3").guid].allocate(bandwidth=4000)
+    await studio.bus.nodes[studio.device("vtr3").guid].allocate(bandwidth=4900)
     studio.deck2.input = studio.deck1.output
     report = await suite.run(ONE)
     (note,) = report.run.notes

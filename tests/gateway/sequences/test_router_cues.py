@@ -84,7 +84,7 @@ async def test_the_run_waits_for_a_changers_move(studio, suite):
 
 
 async def test_a_last_take_that_fails_late_fails_the_run(studio, suite):
-    await studio.bus.nodes[studio.device().guid].allocate(bandwidth=4000)
+    await studio.bus.nodes[studio.device().guid].allocate(bandwidth=4900)
     run = await suite.start(cues([take("10:00:00:00", STREAM, 0, 1)]))
     await studio.run(seconds=0.45)
     studio.bus.reset()  # after which a new stream must wait for a second
