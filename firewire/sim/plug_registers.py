@@ -142,7 +142,7 @@ class DeckPlugs(PlugRegisters):
         return None
 
 
-def fit_plugs(device: DvDeck, speed: Speed = Speed.S200) -> DeckPlugs:
+def fit_plugs(device: DvDeck, speed: Speed = Speed.S400) -> DeckPlugs:
     """Gives a deck one input and one output plug. Do it before the deck is plugged in."""
     plugs, handle_others = DeckPlugs(device, speed), device.handle_for_unit
     is_625 = device.deck.model.standard.nominal == 25

@@ -148,9 +148,9 @@ async def test_any_source_reaches_any_destination_from_the_first_moment(room):
     assert room.router.errors() == []
 
 
-async def test_two_decks_can_send_while_every_audio_device_does(build_studio):
+async def test_every_deck_can_send_while_every_audio_device_does(build_studio):
     room = await build_studio(files("gateway.config").joinpath("demo.toml").read_text())
-    await send(room, *(connect(n, n + 1, level=3) for n in range(2)), seconds=1)
+    await send(room, *(connect(n, (n + 1) % 4, level=3) for n in range(4)), seconds=1)
     wanted = {n: n + 6 for n in range(16)}
     await send(room, *(connect(source, n) for n, source in wanted.items()), seconds=1)
     assert (sounds(room), room.router.errors()) == (wanted, [])
