@@ -1,0 +1,87 @@
+-- The state of the demo studio as format 1 wrote it. Never change this file: users have such data.
+BEGIN TRANSACTION;
+CREATE TABLE formats (component TEXT PRIMARY KEY, version INTEGER);
+INSERT INTO "formats" VALUES('patches',1);
+INSERT INTO "formats" VALUES('sequences',1);
+CREATE TABLE outcomes (run TEXT, number INTEGER, outcome TEXT NOT NULL, PRIMARY KEY (run, number));
+INSERT INTO "outcomes" VALUES('42b7b94700cc',1,'{"number":1,"status":"landed","attempts":1,"sync_error":0.05,"source_in":"01:00:20:00","source_out":"01:00:22:00","record_in":"01:00:10:00","record_out":"01:00:12:00","note":""}');
+INSERT INTO "outcomes" VALUES('42b7b94700cc',2,'{"number":2,"status":"landed","attempts":1,"sync_error":0.0,"source_in":"01:00:05:12","source_out":"01:00:05:13","record_in":"01:00:12:00","record_out":"01:00:12:01","note":""}');
+INSERT INTO "outcomes" VALUES('42b7b94700cc',3,'{"number":3,"status":"landed","attempts":1,"sync_error":-0.05,"source_in":"01:00:58:10","source_out":"01:01:01:10","record_in":"01:00:12:01","record_out":"01:00:15:01","note":""}');
+CREATE TABLE pages (owner TEXT, book TEXT, number INTEGER, text TEXT NOT NULL, PRIMARY KEY (owner, book, number));
+INSERT INTO "pages" VALUES('2438152deea3','items',0,'{"number":1,"event":1,"line":4,"reel":"DEMO","channels":["video","audio1","audio2"],"source_in":"01:00:20:00","source_out":"01:00:22:00","record_in":"01:00:10:00","record_out":"01:00:12:00","source_start":90500,"record_start":90250,"source_frames":50,"frames":50,"source_drop_frame":false,"record_drop_frame":false,"transition":"cut","transition_frames":0,"speed":1.0,"clip":"Opening","comments":[]}
+{"number":2,"event":2,"line":6,"reel":"DEMO","channels":["video","audio1","audio2"],"source_in":"01:00:05:12","source_out":"01:00:05:13","record_in":"01:00:12:00","record_out":"01:00:12:01","source_start":90137,"record_start":90300,"source_frames":1,"frames":1,"source_drop_frame":false,"record_drop_frame":false,"transition":"cut","transition_frames":0,"speed":1.0,"clip":"Flash frame","comments":[]}
+{"number":3,"event":3,"line":8,"reel":"DEMO","channels":["video","audio1","audio2"],"source_in":"01:00:58:10","source_out":"01:01:01:10","record_in":"01:00:12:01","record_out":"01:00:15:01","source_start":91460,"record_start":90301,"source_frames":75,"frames":75,"source_drop_frame":false,"record_drop_frame":false,"transition":"cut","transition_frames":0,"speed":1.0,"clip":"Closing","comments":[]}');
+INSERT INTO "pages" VALUES('42b7b94700cc','rows',0,'{"number":1,"event":1,"reel":"DEMO","clip":"Opening","channels":"video+audio1+audio2","status":"not_run","source_in":"01:00:20:00","source_out":"01:00:22:00","record_in":"01:00:10:00","record_out":"01:00:12:00","observed_source_in":null,"observed_source_out":null,"observed_record_in":null,"observed_record_out":null,"sync_error":null,"attempts":0,"note":""}
+{"number":2,"event":2,"reel":"DEMO","clip":"Flash frame","channels":"video+audio1+audio2","status":"not_run","source_in":"01:00:05:12","source_out":"01:00:05:13","record_in":"01:00:12:00","record_out":"01:00:12:01","observed_source_in":null,"observed_source_out":null,"observed_record_in":null,"observed_record_out":null,"sync_error":null,"attempts":0,"note":""}
+{"number":3,"event":3,"reel":"DEMO","clip":"Closing","channels":"video+audio1+audio2","status":"not_run","source_in":"01:00:58:10","source_out":"01:01:01:10","record_in":"01:00:12:01","record_out":"01:00:15:01","observed_source_in":null,"observed_source_out":null,"observed_record_in":null,"observed_record_out":null,"sync_error":null,"attempts":0,"note":""}');
+INSERT INTO "pages" VALUES('42b7b94700cc','plan',0,'{"reel":"DEMO","player":"vtr1","source_start":90500,"record_start":90250,"spans":{"video":[0,50],"audio":[0,50]},"edits":[[1,"video"]],"volume":null}
+{"reel":"DEMO","player":"vtr1","source_start":90137,"record_start":90300,"spans":{"video":[0,1],"audio":[0,1]},"edits":[[2,"video"]],"volume":null}
+{"reel":"DEMO","player":"vtr1","source_start":91460,"record_start":90301,"spans":{"video":[0,75],"audio":[0,75]},"edits":[[3,"video"]],"volume":null}');
+INSERT INTO "pages" VALUES('42b7b94700cc','displaced',0,'');
+CREATE TABLE patch_settings (section TEXT, key TEXT, value TEXT NOT NULL, PRIMARY KEY (section, key));
+INSERT INTO "patch_settings" VALUES('patches','02e5b50100000001/audio/in/3','"02e5b50100000001/audio/out/0"');
+INSERT INTO "patch_settings" VALUES('names','02e5b50100000001/audio/out/0','"Desk left"');
+CREATE TABLE plug_numbers (plug TEXT PRIMARY KEY, number INTEGER NOT NULL CHECK (number BETWEEN 0 AND 65534), name TEXT NOT NULL);
+INSERT INTO "plug_numbers" VALUES('02e5b500703ffb9e/stream/out/0',0,'vtr1');
+INSERT INTO "plug_numbers" VALUES('02e5b500703ffb9e/stream/in/0',0,'vtr1');
+INSERT INTO "plug_numbers" VALUES('02e5b500e936aa24/stream/out/0',1,'vtr2');
+INSERT INTO "plug_numbers" VALUES('02e5b500e936aa24/stream/in/0',1,'vtr2');
+INSERT INTO "plug_numbers" VALUES('02e5b500bdf194b8/stream/out/0',2,'atr1');
+INSERT INTO "plug_numbers" VALUES('02e5b500bdf194b8/stream/in/0',2,'atr1');
+INSERT INTO "plug_numbers" VALUES('02e5b5007b6eabc8/stream/out/0',3,'tk1');
+INSERT INTO "plug_numbers" VALUES('02e5b5007b6eabc8/stream/in/0',3,'tk1');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000001/audio/in/0',0,'Desk Audio 1');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000001/audio/in/1',1,'Desk Audio 2');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000001/audio/in/2',2,'Desk Audio 3');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000001/audio/in/3',3,'Desk Audio 4');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000001/audio/in/4',4,'Desk Audio 5');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000001/audio/in/5',5,'Desk Audio 6');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000001/audio/in/6',6,'Desk Audio 7');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000001/audio/in/7',7,'Desk Audio 8');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000001/audio/out/0',0,'Desk Desk left');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000001/audio/out/1',1,'Desk Audio 2');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000001/audio/out/2',2,'Desk Audio 3');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000001/audio/out/3',3,'Desk Audio 4');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000001/audio/out/4',4,'Desk Audio 5');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000001/audio/out/5',5,'Desk Audio 6');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000001/audio/out/6',6,'Desk Audio 7');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000001/audio/out/7',7,'Desk Audio 8');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000001/midi/in/0',0,'Desk MIDI 1');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000001/midi/in/1',1,'Desk MIDI 2');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000001/midi/out/0',0,'Desk MIDI 1');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000001/midi/out/1',1,'Desk MIDI 2');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000002/audio/in/0',8,'Monitors Audio 1');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000002/audio/in/1',9,'Monitors Audio 2');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000002/audio/in/2',10,'Monitors Audio 3');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000002/audio/in/3',11,'Monitors Audio 4');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000002/audio/in/4',12,'Monitors Audio 5');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000002/audio/in/5',13,'Monitors Audio 6');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000002/audio/in/6',14,'Monitors Audio 7');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000002/audio/in/7',15,'Monitors Audio 8');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000002/audio/out/0',8,'Monitors Audio 1');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000002/audio/out/1',9,'Monitors Audio 2');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000002/audio/out/2',10,'Monitors Audio 3');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000002/audio/out/3',11,'Monitors Audio 4');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000002/audio/out/4',12,'Monitors Audio 5');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000002/audio/out/5',13,'Monitors Audio 6');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000002/audio/out/6',14,'Monitors Audio 7');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000002/audio/out/7',15,'Monitors Audio 8');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000002/midi/in/0',2,'Monitors MIDI 1');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000002/midi/in/1',3,'Monitors MIDI 2');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000002/midi/out/0',2,'Monitors MIDI 1');
+INSERT INTO "plug_numbers" VALUES('02e5b50100000002/midi/out/1',3,'Monitors MIDI 2');
+INSERT INTO "plug_numbers" VALUES('02e5b50400400001/audio/out/0',16,'Preamp Mic 1');
+INSERT INTO "plug_numbers" VALUES('02e5b50400400001/audio/out/1',17,'Preamp Mic 2');
+INSERT INTO "plug_numbers" VALUES('02e5b50400400001/audio/out/2',18,'Preamp Mic 3');
+INSERT INTO "plug_numbers" VALUES('02e5b50400400001/audio/out/3',19,'Preamp Mic 4');
+INSERT INTO "plug_numbers" VALUES('02e5b50400400001/midi/out/0',4,'Preamp MIDI 1');
+INSERT INTO "plug_numbers" VALUES('02e5b50400400001/stream/out/0',4,'Preamp Stream 1');
+INSERT INTO "plug_numbers" VALUES('02e5b50500000001/audio/out/0',20,'BeBoB interface Audio 1');
+INSERT INTO "plug_numbers" VALUES('02e5b50500000001/audio/out/1',21,'BeBoB interface Audio 2');
+INSERT INTO "plug_numbers" VALUES('02e5b50500000001/midi/out/0',5,'BeBoB interface MIDI 1');
+INSERT INTO "plug_numbers" VALUES('02e5b50500000001/stream/out/0',5,'BeBoB interface Stream 1');
+CREATE TABLE runs (id TEXT PRIMARY KEY, run TEXT NOT NULL, ended INTEGER, armed TEXT);
+INSERT INTO "runs" VALUES('42b7b94700cc','{"id":"42b7b94700cc","kind":"edits","sequence":"2438152deea3","title":"DEMO CUT","options":{"mode":"record","recorder":"vtr2","player":"vtr1","reels":{},"changer":null,"volumes":{},"effects":"refuse","first":1,"last":null,"preroll":4.0,"attempts":4},"machines":["vtr2","vtr1"],"state":"completed","phase":null,"total":3,"done":3,"edit":null,"position":"01:00:15:01","load":null,"detail":"","notes":[],"started_at":"2026-12-20T02:15:53+00:00","ended_at":"2026-12-20T02:16:16+00:00","calibration":null}',1,'[]');
+CREATE TABLE sequences (id TEXT PRIMARY KEY, summary TEXT NOT NULL);
+INSERT INTO "sequences" VALUES('2438152deea3','{"id":"2438152deea3","name":"demo.edl","title":"DEMO CUT","kind":"edits","rate":"25","count":3,"assumed_encoding":null}');
+COMMIT;

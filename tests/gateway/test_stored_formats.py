@@ -1,0 +1,32 @@
+"""What earlier releases stored still opens, whole."""
+
+import contextlib
+import re
+import sqlite3
+from pathlib import Path
+
+from gateway.config import bundled
+from tests.support.processes import eventually
+
+
+def test_a_state_folder_of_format_1(serve, tmp_path):
+    with contextlib.closing(sqlite3.connect(tmp_path / "esgate.sqlite3")) as database:
+        database.executescript(Path(__file__).with_name("state_format_1.sql").read_text())
+    demo = re.sub(r"(127\.0\.0\.1):\d+", r"\1:0", bundled("demo.toml"))
+    gateway = serve(demo, "--state", tmp_path)
+
+    edits = gateway.http.get("/api/v1/sequences/2438152deea3").json()["edits"]
+    assert [edit["source_in"] for edit in edits] == ["01:00:20:00", "01:00:05:12", "01:00:58:10"]
+    assert gateway.http.get("/api/v1/runs/42b7b94700cc").json()["state"] == "completed"
+    assert gateway.http.get("/api/v1/runs/42b7b94700cc/report.csv").text.count("landed") == 3
+
+    router = gateway.wire(0x8288)
+    router.send_bytes("60 41 01", "60 42 01", "60 43 00 00", "60 44 00 03")
+    answers = []
+    for field in ("47", "4E"):
+        router.send_bytes(f"22 {field}")
+        answers += eventually(router.collect_bytes)
+    assert answers == [
+        bytes.fromhex("23 47 01 01 00 03 00 01 00 00"),
+        bytes.fromhex("23 4E 01 01 00 00 00 09") + b"Desk left",
+    ]
