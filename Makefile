@@ -9,7 +9,7 @@ FUZZ_SECONDS ?= 30
 LIBFUZZER = -max_total_time=$(FUZZ_SECONDS) -max_len=512 -verbosity=0 -print_funcs=0 -print_final_stats=1 \
 	-artifact_prefix=build/fuzz/engine- build/fuzz/engine
 
-.PHONY: run test test-c fuzz fuzz-c soak lint docs bench clean
+.PHONY: run test test-c test-c-threads fuzz fuzz-c soak lint docs bench clean
 
 run: $(READY)
 	$(BIN)/esgate serve
@@ -22,6 +22,11 @@ test-c:
 	$(CC) $(STRICT_C) -fsanitize=address,undefined -fno-sanitize-recover=all \
 		$(ENGINE_SOURCES) native/tests/test_timeline.c -o build/test_timeline
 	build/test_timeline
+	@if echo 'int main(void) {}' | $(CC) -fsanitize=thread -xc - -o build/probe \
+		&& $(FIXED_ADDRESSES) build/probe; then $(MAKE) --no-print-directory test-c-threads; \
+	else echo "C: skipped ThreadSanitizer, which does not work on this system"; fi
+
+test-c-threads:
 	$(CC) $(STRICT_C) -fsanitize=thread \
 		$(ENGINE_SOURCES) native/tests/test_timeline.c -o build/test_timeline_threads
 	$(FIXED_ADDRESSES) build/test_timeline_threads
