@@ -12,7 +12,7 @@ from benchmarks.rig.load import stream_clients
 from esbus.link.marks import BREAK_MARK
 from firewire.clock import SECOND
 
-DECKS, LINES, STREAMS = 32, 4, 100
+FEW_DECKS, DECKS, LINES, STREAMS = 4, 32, 4, 100
 SETTLING, SECONDS = 4, 10
 POLLS_A_SECOND = lines.BYTES_A_SECOND // 3  # two bytes of address, and the answer
 
@@ -58,12 +58,18 @@ def _playing_and_polled(gateway: Gateway, ports: list[Port]) -> Iterator[None]:
     figures.show_times(f"{len(times) * SECOND // sum(spans):,} polls a second on each line", times)
 
 
+def _measure_rest(gateway: Gateway, decks: int) -> None:
+    print(f"{decks} decks at rest")
+    time.sleep(SETTLING)
+    figures.at_most(2, "both processes", sum(_percent_busy(gateway)), "%")
+
+
 def main() -> None:
+    with serving(FEW_DECKS, [Port("pty", range(FEW_DECKS))]) as gateway:
+        _measure_rest(gateway, FEW_DECKS)
     ports = [Port("pty", range(first, DECKS, LINES)) for first in range(LINES)]
     with serving(DECKS, ports) as gateway:
-        print(f"{DECKS} decks at rest")
-        time.sleep(SETTLING)
-        figures.at_most(2, "both processes", sum(_percent_busy(gateway)), "%")
+        _measure_rest(gateway, DECKS)
         print(f"{DECKS} playing, {LINES} lines polled at line rate, {STREAMS} WebSocket clients")
         with stream_clients(gateway, STREAMS), _playing_and_polled(gateway, ports):
             time.sleep(SETTLING)
