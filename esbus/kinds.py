@@ -231,7 +231,7 @@ class Bits(Number):
         return "+".join(self.to_json(value)) or "none"
 
     def to_json(self, value: int) -> list[str]:
-        return [name for name, mask in self.masks.items() if value & mask]
+        return [name for name, mask in self.masks.items() if value & mask] if value else []
 
     def from_json(self, value: Any, dialect: Dialect) -> Any:
         if isinstance(value, list):

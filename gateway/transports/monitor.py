@@ -230,9 +230,9 @@ class DeviceMonitor:
             return _LOCKED
         if self.state.speed or self.tracker.speed:
             return _MOVING
-        in_a_crowd = len(self.bus.nodes) > CROWD and not self.urgent
+        may_relax = len(self.bus.nodes) > CROWD and not (self.urgent or self.in_transition)
         stopped = self.state == EJECT or (self.state == STOP and self.tracker.has_timecode)
-        return _STOPPED_IN_A_CROWD if in_a_crowd and stopped else _AT_REST
+        return _STOPPED_IN_A_CROWD if may_relax and stopped else _AT_REST
 
     async def _sleep_until(self, when: int) -> bool:
         """False if woken before that."""
