@@ -32,6 +32,8 @@ RECORD_WATCH = 600 * MS
 ECHO_TIME = SECOND
 """How long the state of a replaced move may still show without being anyone else's doing."""
 SPEED_SETTLING = 60 * MS
+REST_REVIEW = 2 * SECOND
+"""How often listeners hear of a stopped deck whose polls show nothing new."""
 
 _NEVER_GIVEN_UP = (STOP, PAUSE, PLAY, RECORD_EXIT)  # a deck in Local may disown even these
 _OFF_SPEED = (Motion.SHUTTLING, Motion.WINDING, Motion.SEARCHING)
@@ -65,6 +67,8 @@ class Transport:
         self.stuck_in_record: Signal[[]] = Signal()
         self._clock = timebase.clock
         self._online = False
+        self._seen: object = None
+        self._reviewed_at = 0
         self._left_running = False
         self._recent: deque[Order] = deque(maxlen=8)
         self._record_may_start_until = 0
@@ -191,7 +195,20 @@ class Transport:
             replaced.end(self._learn_from(replaced))
         return order
 
+    def _is_news(self) -> bool:
+        """Most polls are of a deck at rest, and show just what the one before did."""
+        monitor, tracker, now = self.monitor, self.tracker, self._clock.now()
+        awaited = self.guarding or (self.order and not self.order.done)
+        at_rest = monitor.online and self.intent == monitor.state == STOP and not awaited
+        seen = at_rest, monitor.medium, tracker.last_frame, tracker.has_timecode, tracker.speed
+        if at_rest and seen == self._seen and now < self._reviewed_at + REST_REVIEW:
+            return False
+        self._seen, self._reviewed_at = seen, now
+        return True
+
     def _review(self) -> None:
+        if not self._is_news():
+            return
         was_online, self._online = self._online, self.monitor.online
         if self._online:
             self._review_order()

@@ -1,4 +1,4 @@
-"""Stopped decks on a crowded bus are polled less, and are still followed."""
+"""Stopped decks cost little, and are still followed."""
 
 from firewire.sim.deck import PLAYING
 from tests.support.one_deck import one_deck
@@ -28,3 +28,14 @@ async def test_in_a_crowd_the_tally_still_follows_the_deck_s_own_keys(build_stud
     studio.deck1.command(PLAYING)
     await studio.run(seconds=0.8)
     assert studio.vtr1.read("TMC TALLY") == "STD PLAY successful"
+
+
+async def test_polls_that_show_nothing_new_of_a_stopped_deck_are_not_passed_on(studio):
+    await studio.run(seconds=3)
+    machine, heard = studio.core.machines["vtr1"], []
+    machine.changed.connect(lambda: heard.append(machine.status()["state"]))
+    await studio.run(seconds=4)
+    assert len(heard) <= 2
+    studio.deck1.command(PLAYING)
+    await studio.run(seconds=0.4)
+    assert heard[-1] == "playing"
