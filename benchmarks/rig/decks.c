@@ -67,8 +67,8 @@ static int deck_count(void)
 
 static void set_timer(const deck *d)
 {
-    struct itimerspec next = {.it_value = timespec_of(d->waiting ? d->events[d->waiting - 1].due : 0)};
-    timerfd_settime(d->fd, TFD_TIMER_ABSTIME, &next, NULL);
+    struct timespec next = timespec_of(d->waiting ? d->events[d->waiting - 1].due : 0);
+    timerfd_settime(d->fd, TFD_TIMER_ABSTIME, &(struct itimerspec){.it_value = next}, NULL);
 }
 
 static void post(deck *d, event e)
