@@ -67,7 +67,7 @@ class Exchange:
         self.queued_at = 0
         self.sent_at: int | None = None
         self.delivered_at: int | None = None
-        """The first `sent_at` whose write is not known to have been turned away."""
+        """The first `sent_at` whose write was neither turned away nor met with silence."""
         self.asked_at: int | None = None
         """`sent_at`, or earlier if the answer may be a late one to the same question."""
         self.gap = 0
@@ -277,6 +277,7 @@ class FcpChannel:
 
     def _time_out(self, exchange: Exchange) -> None:
         self.counters.timeouts += 1
+        exchange.delivered_at = None
         self._unanswered.append((exchange.command, exchange.sent_at or 0))
         if exchange.command.acts:
             self.pacing.missed_control(exchange.gap)

@@ -371,7 +371,7 @@ class Agenda:
     def _report_resend(
         self, step: Step, exchange: Exchange, due: int, failure: Refusal | None
     ) -> None:
-        """The engine's write may have met a bus reset or a busy deck, and been made again."""
+        """The engine's write may have met a bus reset or a deaf deck, and been made again."""
         if exchange.delivered_at and not failure:
             self._report_if_late(step, exchange.delivered_at - due)
 

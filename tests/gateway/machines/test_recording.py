@@ -287,6 +287,14 @@ async def test_an_exit_is_repeated_until_the_deck_confirms_it(studio, answer):
     assert studio.vtr1.read("TMC TALLY") == "STD PLAY successful"
 
 
+async def test_an_exit_that_the_deck_did_not_hear_at_first_is_reported_late(studio):
+    await arm_edit(studio)
+    intercept(studio, PLAY, answer=None, times=1)
+    await studio.run(seconds=6)
+    assert studio.recorded() == [("01:00:03:00", "01:00:05:06")]
+    assert studio.vtr1.errors() == [OTHER_FAILURE]
+
+
 async def test_a_deck_that_will_not_exit_to_play_is_stopped(studio):
     await arm_edit(studio)
     intercept(studio, PLAY, ACCEPTED, times=99)
