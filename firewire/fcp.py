@@ -138,6 +138,7 @@ class FcpChannel:
         self._queue: deque[Exchange] = deque()
         self._in_flight: dict[Exchange, tuple[Transaction, asyncio.TimerHandle]] = {}
         self._interim: deque[Exchange] = deque()
+        self._doubted: tuple[Exchange, int | None] | None = None
         self._reservations: set[Reservation] = set()
         self._unanswered: deque[tuple[Command, int]] = deque(maxlen=4)
         self._last_answer = b"", 0
@@ -277,9 +278,9 @@ class FcpChannel:
 
     def _time_out(self, exchange: Exchange) -> None:
         self.counters.timeouts += 1
-        exchange.delivered_at = None
         self._unanswered.append((exchange.command, exchange.sent_at or 0))
         if exchange.command.acts:
+            self._doubted, exchange.delivered_at = (exchange, exchange.delivered_at), None
             self.pacing.missed_control(exchange.gap)
         else:
             self.pacing.missed_poll(exchange.gap)
@@ -307,6 +308,10 @@ class FcpChannel:
         waiting = [e for e in (*self._in_flight, *self._interim) if e.command.is_answered_by(frame)]
         # Two searches differ only in their operands, which most decks echo.
         exchange = max(waiting, key=lambda e: e.command.frame[1:] == frame[1:], default=None)
+        if self._doubted and not exchange and self._doubted[0].command.is_answered_by(frame):
+            # A second answer shows that the first copy was heard after all.
+            (heard, first_sent_at), self._doubted = self._doubted, None
+            heard.delivered_at = first_sent_at
         if late := self._claim_unanswered(frame, now):
             command, sent_at = late
             if exchange and exchange.command == command:
