@@ -73,5 +73,8 @@ class DeckTracks:
         self.check(channels)
         return self.move
 
+    def masks(self, move: Move) -> bool:
+        return False  # The dialect has no record mask.
+
     def channels_of(self, state: Move) -> int:
         return PAIR if state.insert is None or moves.Tracks.AUDIO in state.insert else 0

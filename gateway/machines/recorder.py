@@ -20,6 +20,9 @@ class RecordRules(Protocol):
     def move_for(self, channels: int) -> Move:
         """The move that records these channels and no others. Raises if that is not allowed."""
 
+    def masks(self, move: Move) -> bool:
+        """Whether this move writes something that must not be written."""
+
     def channels_of(self, state: Move) -> int:
         """What a recording that someone else started is tallied as."""
 
@@ -137,6 +140,9 @@ class Recorder:
         return state.at_play_speed or self._motion.in_sync
 
     def _still_allowed(self) -> bool:
+        # The mode may have changed since the entry, so the move that runs is checked as well.
+        if self._rules.masks(self._transport.intent):
+            return False
         try:
             return bool(self.channels and self._rules.move_for(self.channels))
         except Refusal:

@@ -83,25 +83,31 @@ class VtrRecordRules:
         possible = not channels & ~WHOLE_TAPE and channels & AUDIO in (0, AUDIO)
         may_insert = inserting or (self.mode is RecordMode.ASSEMBLE_SELECTABLE and not whole)
         if possible and may_insert and insert in self._monitor.moves:
-            move, written = insert, sum(bits for bits, track in _TRACKS.items() if track in tracks)
+            move = insert
         elif possible and whole:
-            move, written = moves.RECORD, WHOLE_TAPE
+            move = moves.RECORD
         else:
             raise Refusal(
                 Cause.NOT_EQUIPPED,
                 f"the deck cannot record {vtr.CHANNELS.show(channels)} alone. "
                 f"Select {vtr.CHANNELS.show(PROGRAMME)} for the whole tape.",
             )
-        if written & self.mask:
-            masked = vtr.CHANNELS.show(written & self.mask)
+        if self.masks(move):
+            masked = vtr.CHANNELS.show(_written_by(move) & self.mask)
             raise Refusal(Cause.RECORD_DISABLED, f"it would overwrite {masked}, which is masked.")
         return move
 
+    def masks(self, move: Move) -> bool:
+        return bool(_written_by(move) & self.mask)
+
     def channels_of(self, state: Move) -> int:
-        if state.insert is None:
-            return PROGRAMME
-        channels = sum(bits for bits, track in _TRACKS.items() if track in state.insert)
-        return channels & ~_BIT["vitc"]
+        return PROGRAMME if state.insert is None else _written_by(state) & ~_BIT["vitc"]
+
+
+def _written_by(move: Move) -> int:
+    if move.insert is None:
+        return WHOLE_TAPE
+    return sum(bits for bits, track in _TRACKS.items() if track in move.insert)
 
 
 def _disabled() -> Refusal:

@@ -96,6 +96,16 @@ async def test_masked_timecode_forbids_recording_the_whole_tape(studio):
     assert (studio.vtr1.errors(), studio.controls()) == ([OTHER_FAILURE], [PLAY])
 
 
+async def test_masking_timecode_ends_a_whole_tape_recording_whatever_the_mode_is_now(studio):
+    await roll(studio, studio.vtr2, "crash record")
+    studio.vtr2.send(f"ENTRY {ALL}", "RECORD MODE SELECT insert")
+    await studio.run(seconds=1)
+    assert studio.deck2.state == RECORDING
+    studio.vtr2.send("PRESET CHANNEL RECORD MASK ltc")
+    await studio.run(seconds=1)
+    assert studio.deck2.state == PLAYING
+
+
 async def test_a_rehearsal_records_nothing(studio):
     await arm_edit(studio, mode="rehearsal")
     await studio.run(seconds=3)
