@@ -54,10 +54,6 @@ class Core:
     def decks(self) -> dict[str, DeckMachine]:
         return {name: m for name, m in self.machines.items() if isinstance(m, DeckMachine)}
 
-    async def start(self) -> None:
-        await self.meet_devices()
-        await self.open_ports()
-
     async def meet_devices(self) -> None:
         await self._wait_while(self._making_contact, FIRST_CONTACT)
         await self._wait_while(self._surveying, FIRST_SURVEY)

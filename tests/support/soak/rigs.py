@@ -151,8 +151,9 @@ async def virtual_rig():
         state = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         studio = Studio(STUDIO.format(bus="sim"), {})
         stack.push_async_callback(studio.core.close)
-        await studio.core.start()
+        await studio.core.meet_devices()
         server = await stack.enter_async_context(control_server(studio.core, state))
+        await studio.core.open_ports()
         ours, theirs = [
             await asyncio.open_unix_connection(sock=end, limit=MAX_LINE)
             for end in socket.socketpair()
