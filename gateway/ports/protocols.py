@@ -23,7 +23,7 @@ def build_ports(config: Config, machines: Mapping[str, Machine], clock: Clock) -
     def build(port: PortConfig) -> Port:
         match port.protocol:
             case "esbus":
-                return TributaryPort(port, place(port, config, machines), clock)
+                return TributaryPort(port, place(port.machines, config, machines), clock)
             case "esbus-controller":
                 return BusControllerPort(port, switchboard(), clock)
             case "sony9pin":
@@ -32,11 +32,7 @@ def build_ports(config: Config, machines: Mapping[str, Machine], clock: Clock) -
     return [build(port) for port in config.ports]
 
 
-def place(port: PortConfig, config: Config, machines: Mapping[str, Machine]) -> Placement:
-    return _place(port.machines, config, machines)
-
-
-def _place(names: Iterable[str], config: Config, machines: Mapping[str, Machine]) -> Placement:
+def place(names: Iterable[str], config: Config, machines: Mapping[str, Machine]) -> Placement:
     placement: defaultdict[int, dict[int, Machine]] = defaultdict(dict)
     for name in names:
         if address := config.machines[name].address:
@@ -52,5 +48,5 @@ def _build_switchboard(
     for port in ports:
         for linkage in port.linkages:
             linkage.assign(directory, on_bus)
-    own, time_flags = _place(on_bus, config, machines), all(port.time_flags for port in ports)
+    own, time_flags = place(on_bus, config, machines), all(port.time_flags for port in ports)
     return Switchboard(directory, own, config.timeline.rate, clock, time_flags=time_flags)

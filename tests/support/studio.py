@@ -70,7 +70,7 @@ class Studio:
 
     def new_line(self):
         line, port = MemoryLine(), self.config.ports[0]
-        placement = place(port, self.config, self.core.machines)
+        placement = place(port.machines, self.config, self.core.machines)
         line.session = TributarySession(line, placement, port, self.clock)
         return line
 
